@@ -1,0 +1,37 @@
+"""Harmonic power flow for grids full of converters.
+
+The names in `__all__` are the public API. Everything in the sub-packages is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.version import __version__
+
+if TYPE_CHECKING:
+    from hpfcli.case.load import load_case
+    from hpfcli.case.schema import Case
+    from hpfcli.result import Result
+    from hpfcli.solvers.solve import solve
+
+__all__ = ["Case", "InputError", "NoSolutionError", "Result", "__version__", "load_case", "solve"]
+
+# Loaded on first use, so that `hpf --help` does not wait for numpy and scipy.
+_HOMES = {
+    "Case": "hpfcli.case.schema",
+    "Result": "hpfcli.result",
+    "load_case": "hpfcli.case.load",
+    "solve": "hpfcli.solvers.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpfcli' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,80 @@
+"""Array helpers shared by the numerics."""
+
+from collections.abc import Callable, Hashable, Iterable
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+_DENSE_UP_TO = 4000  # entries; below this, building a sparse matrix costs more than it saves
+
+
+class RowSum:
+    """The map `out[targets[i]] += weights[i] * values[sources[i]]`, on the first axis."""
+
+    def __init__(
+        self, targets: Array, sources: Array, weights: Array | float, shape: tuple[int, int]
+    ) -> None:
+        self.matrix: Any
+        if shape[0] * shape[1] <= _DENSE_UP_TO:
+            self.matrix = np.zeros(shape)
+            np.add.at(self.matrix, (targets, sources), weights)
+        else:
+            weights = np.broadcast_to(weights, targets.shape)
+            self.matrix = sparse.csr_array((weights, (targets, sources)), shape=shape)
+
+    def __call__(self, values: Array) -> Array:
+        # Real weights act on real and imaginary parts alike, at half the cost of complex ones.
+        shape = values.shape[1:]
+        rows = np.ascontiguousarray(values, complex).reshape(len(values), prod(shape))
+        summed = self.matrix @ rows.view(float)
+        return summed.view(complex).reshape(len(summed), *shape)
+
+
+def components(count: int, one: Array, other: Array) -> Array:
+    """For each vertex of a graph with edges `one`-`other`, the lowest vertex it is joined to."""
+    root = np.arange(count)
+    while len(one):
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while ((higher := root[root]) != root).any():
+            root = higher
+        one, other = root[one], root[other]
+        apart = one != other
+        one, other = one[apart], other[apart]
+    return root
+
+
+def distinct(values: Array) -> Array:
+    """Sorted, without repeats. On integers this is several times faster than `np.unique`."""
+    ordered = np.sort(values, axis=None)
+    first = np.ones(len(ordered), bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
+
+
+def numbered(keys: Iterable[Key]) -> tuple[list[Key], Array]:
+    """The distinct keys in order of first appearance, and each key's place among them."""
+    places: dict[Key, int] = {}
+    index = [places.setdefault(key, len(places)) for key in keys]
+    return list(places), np.array(index, int)
+
+
+def positions_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[int]]:
+    """The positions of the items, grouped by key in order of first appearance."""
+    groups: dict[Key, list[int]] = {}
+    for position, item in enumerate(items):
+        groups.setdefault(key(item), []).append(position)
+    return groups
+
+
+def interpolate(orders: Array, known: Array, values: Array) -> Array:
+    """`values[..., known]` at other orders: linear in between, and held beyond the ends."""
+    by_order = np.argsort(known)
+    weights = [np.interp(orders, known[by_order], unit) for unit in np.eye(len(known))]
+    return values[..., by_order] @ np.array(weights)

@@ -1,0 +1,156 @@
+"""A case file with its includes and CSV tables, gathered into one tree of plain data."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpfcli.case.bounds import FORMAT, MAX_INCLUDED_FILES
+from hpfcli.case.tables import read_table
+from hpfcli.case.text import read_text
+from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
+from hpfcli.errors import Fault, InputError
+
+_DEVICE_TABLES = {"table": ("h",), "coupling": ("h", "from_h")}
+_NAMED_SECTIONS = ("spectra", "line_types", "cider_types", "nodes")
+
+
+@dataclass
+class Document:
+    """`data` refers to no other file. `sha256` covers every file read, in reading order."""
+
+    path: Path
+    data: dict[str, Any]
+    sha256: str = ""
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[Fault] = field(default_factory=list)
+
+
+def read_document(path: Path) -> Document:
+    reader = _Reader()
+    data = reader.read(path, ())
+    return Document(path, data, reader.digest.hexdigest(), reader.faults, reader.warnings)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.digest = hashlib.sha256()
+        self.faults: list[Fault] = []
+        self.warnings: list[Fault] = []
+        self.seen: set[Path] = set()
+
+    def read(self, path: Path, parents: tuple[Path, ...]) -> Mapping:
+        file = read_text(path)
+        self.digest.update(file.content)
+        self.seen.add(path.resolve())
+        data, faults = parse_yaml(file.text, str(path))
+        self.faults += faults
+        _require_case(data, path)
+        if file.guessed and not repr(data).isascii():
+            hint = "if names look wrong, save the file as UTF-8"
+            self.warnings.append(Fault("not UTF-8, so read as Windows-1252", str(path), hint=hint))
+        # Keys that start with `x-` only hold anchors for use further down.
+        for key in [key for key in data if key.startswith("x-")]:
+            del data[key]
+        self.inline_tables(data, path.parent)
+        included = [self.include(name, data, path, parents) for name in self.include_names(data)]
+        for other in reversed(included):
+            if other is not None:
+                self.merge(data, other)
+        return data
+
+    def include_names(self, data: Mapping) -> list[str]:
+        names = data.pop("include", None) or []
+        names = names if isinstance(names, list) else [names]
+        if not all(isinstance(name, str) for name in names):
+            message = "must be a file name, or a list of them"
+            raise InputError(Fault(message, data.file, data.lines["include"], "include"))
+        return names
+
+    def include(
+        self, name: str, data: Mapping, path: Path, parents: tuple[Path, ...]
+    ) -> Mapping | None:
+        def refusal(message: str) -> InputError:
+            return InputError([*self.faults, Fault(message, str(path), line, "include")])
+
+        line = data.lines["include"]
+        target, chain = _beside(path.parent, name), (*parents, path)
+        if not target.is_file():
+            raise refusal(f"no such file: {target}")
+        if any(target.samefile(parent) for parent in chain):
+            raise refusal("a cycle: " + " -> ".join(p.name for p in (*chain, target)))
+        if len(self.seen) > MAX_INCLUDED_FILES:
+            raise refusal(f"more than the limit of {MAX_INCLUDED_FILES} included files")
+        return None if target.resolve() in self.seen else self.read(target, chain)
+
+    def merge(self, data: Mapping, included: Mapping) -> None:
+        """Included elements come first. Of single settings, the including file's hold."""
+        for key, theirs in included.items():
+            ours = data.get(key)
+            if key == "name" or theirs is None:
+                continue
+            if ours is None:
+                data[key] = theirs
+                data.lines.pop(key, None)
+                data.elsewhere[key] = locate(included, [key])
+            elif isinstance(ours, list) and isinstance(theirs, list):
+                data[key] = theirs + ours
+            elif key in _NAMED_SECTIONS and isinstance(ours, Mapping) and isinstance(theirs, dict):
+                self.merge_named(key, ours, theirs)
+            elif key == "frequency_hz" and _number(ours) != _number(theirs):
+                message = f"is {ours} here but {theirs} in {included.file}"
+                self.faults.append(Fault(message, *locate(data, [key]), key))
+
+    def merge_named(self, section: str, ours: Mapping, theirs: dict[str, Any]) -> None:
+        for name, value in theirs.items():
+            file, line = locate(theirs, [name])
+            if name not in ours:
+                ours[name], ours.elsewhere[name] = value, (file, line)
+            elif ours[name] != value:
+                hint = f"also defined, differently, at {file}:{line}"
+                place = locate(ours, [name])
+                self.faults.append(Fault(f"repeated name '{name}'", *place, section, hint))
+
+    def inline_tables(self, data: Mapping, folder: Path) -> None:
+        devices, spectra = data.get("devices"), data.get("spectra")
+        for device in devices if isinstance(devices, list) else ():
+            for key, columns in _DEVICE_TABLES.items():
+                self.inline_table(device, key, columns, folder)
+        for name in spectra if isinstance(spectra, dict) else ():
+            self.inline_table(spectra, name, ("h", "percent"), folder)
+
+    def inline_table(self, owner: Any, key: str, columns: tuple[str, ...], folder: Path) -> None:
+        if not isinstance(owner, dict) or not isinstance(owner.get(key), str):
+            return
+        path = _beside(folder, owner[key])
+        try:
+            if not path.is_file():
+                raise InputError(Fault(f"no such file: {path}", *locate(owner, [key]), key))
+            owner[key] = read_table(path, columns)
+            self.digest.update(path.read_bytes())
+        except InputError as error:
+            raise InputError(self.faults + error.faults) from None
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")[:255]
+
+
+def _number(text: Any) -> Any:
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return text
+
+
+def _require_case(data: Any, path: Path) -> None:
+    if data is None or data == {}:
+        hint = "`hpf example` lists cases to start from"
+        raise InputError(Fault("the file is empty", str(path), 1, hint=hint))
+    if not isinstance(data, Mapping):
+        hint = "a case is a mapping with keys such as `sources` and `lines`"
+        raise InputError(Fault("this is not a case file", str(path), 1, hint=hint))
+    version = _number(data.get("format"))
+    if isinstance(version, float) and version > FORMAT:
+        message = f"format {data['format']} is newer than this hpf, which reads format {FORMAT}"
+        raise InputError(Fault(message, *locate(data, ["format"]), hint="upgrade hpfcli"))

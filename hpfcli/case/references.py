@@ -1,0 +1,179 @@
+"""Checks of names and what they refer to.
+
+They read the raw data and skip what is malformed, so that their faults are reported together
+with those of the schema.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from hpfcli.case.bounds import MAX_NODES
+from hpfcli.case.findings import Findings, singular
+from hpfcli.case.schema.case import ELEMENT_SECTIONS, LINK_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.case.schema.power import POWER_KEYS
+from hpfcli.case.yaml_reader import Location, locate
+from hpfcli.errors import did_you_mean
+
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+_REFERENCES = (
+    ("lines", "type", "line_types"),
+    ("ciders", "type", "cider_types"),
+    ("sources", "spectrum", "spectra"),
+    ("loads", "spectrum", "spectra"),
+)
+_FALSE = ("false", "no", "off", "0", "f", "n")
+
+
+def reachable(starts: Iterable[Vertex], neighbours: dict[Vertex, list[Vertex]]) -> set[Vertex]:
+    found = set(starts)
+    queue = list(found)
+    for vertex in queue:
+        for other in neighbours.get(vertex, ()):
+            if other not in found:
+                found.add(other)
+                queue.append(other)
+    return found
+
+
+def check_references(findings: Findings) -> None:
+    _check_paths(findings)
+    _check_names(findings)
+    _check_types(findings)
+    _check_setpoints(findings)
+
+
+def _entries(data: dict[str, Any], section: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    entries = data.get(section)
+    for position, entry in enumerate(entries if isinstance(entries, list) else ()):
+        if isinstance(entry, dict):
+            yield position, entry
+
+
+def _named(data: dict[str, Any], section: str) -> dict[str, Any]:
+    entries = data.get(section)
+    return {str(name): v for name, v in entries.items()} if isinstance(entries, dict) else {}
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, str):
+        return value
+    return str(value) if isinstance(value, int | float) else None
+
+
+def _control(types: dict[str, Any], cider: dict[str, Any]) -> str:
+    kind = types.get(_text(cider.get("type")) or "")
+    return str(kind.get("control")).lower() if isinstance(kind, dict) else ""
+
+
+def _check_names(findings: Findings) -> None:
+    resources: dict[str, Location] = {}
+    for section in ELEMENT_SECTIONS:
+        taken = resources if section in RESOURCE_SECTIONS else {}
+        for position, entry in _entries(findings.data, section):
+            if (name := _text(entry.get("name"))) is None:
+                continue
+            if name in taken:
+                file, line = locate(findings.data, taken[name])
+                first = f"a {singular(str(taken[name][0]))}" + f" at {file}:{line}" * bool(line)
+                findings.fault((section, position), f"repeated name '{name}'", f"also {first}")
+            taken.setdefault(name, (section, position))
+
+
+def _check_types(findings: Findings) -> None:
+    def check(location: Location, value: Any, section: str, known: dict[str, Any]) -> None:
+        name = _text(value)
+        if name is None or name in known or (section == "spectra" and name.lower() == "none"):
+            return
+        hint = did_you_mean(name, known) or f"define it under `{section}`"
+        findings.fault(location, f"unknown {singular(section)} '{name}'", hint)
+
+    for section, key, target in _REFERENCES:
+        known = _named(findings.data, target)
+        for position, entry in _entries(findings.data, section):
+            check((section, position, key), entry.get(key), target, known)
+            for phase, name in _named(entry, "phase_spectra").items():
+                check((section, position, "phase_spectra", phase), name, target, known)
+
+
+def _check_setpoints(findings: Findings) -> None:
+    types = _named(findings.data, "cider_types")
+    for position, cider in _entries(findings.data, "ciders"):
+        control = _control(types, cider)
+        power = [key for key in POWER_KEYS if cider.get(key) is not None]
+        voltage = [key for key in ("voltage_ln_v", "angle_deg") if cider.get(key) is not None]
+        if control == "grid-following" and (voltage or not power):
+            message = "a grid-following converter takes a power, and no voltage_ln_v or angle_deg"
+            findings.fault(("ciders", position), message, "give p_kw or s_kva")
+        if control == "grid-forming" and (power or "voltage_ln_v" not in voltage):
+            message = "a grid-forming converter takes voltage_ln_v, and no power"
+            findings.fault(("ciders", position), message)
+
+
+def _connections(data: dict[str, Any]) -> tuple[dict[str, Location], dict[str, list[str]]]:
+    """Where each node is first named, and the nodes that each is joined to."""
+    named: dict[str, Location] = {}
+    neighbours: dict[str, list[str]] = {}
+
+    def join(one: str | None, other: str | None) -> None:
+        if one is not None and other is not None:
+            neighbours.setdefault(one, []).append(other)
+            neighbours.setdefault(other, []).append(one)
+
+    def node(entry: Any, *location: Any) -> str | None:
+        name = _text(entry.get(location[-1])) if isinstance(entry, dict) else None
+        if name is not None and name not in named:
+            named[name] = location
+        return name
+
+    for section in LINK_SECTIONS:
+        for i, entry in _entries(data, section):
+            ends = node(entry, section, i, "from"), node(entry, section, i, "to")
+            if "closed" not in entry or str(entry["closed"]).lower() not in _FALSE:
+                join(*ends)
+    for i, entry in _entries(data, "transformers"):
+        sides = [
+            node(winding, "transformers", i, "windings", w, "node")
+            for w, winding in _entries(entry, "windings")
+        ]
+        for side in sides[1:]:
+            join(sides[0], side)
+    for section in (*RESOURCE_SECTIONS, "groundings"):
+        for i, entry in _entries(data, section):
+            node(entry, section, i, "node")
+    return named, neighbours
+
+
+def _check_paths(findings: Findings) -> None:
+    data = findings.data
+    named, neighbours = _connections(data)
+    if len(named) > MAX_NODES:
+        findings.fault((), f"{len(named):,} nodes are more than the limit of {MAX_NODES:,}")
+        findings.raise_faults()
+    for name in _named(data, "nodes"):
+        if name not in named:
+            findings.fault(("nodes", name), "no element is at this node", did_you_mean(name, named))
+    types = _named(data, "cider_types")
+    feeders = [entry for _, entry in _entries(data, "sources")]
+    feeders += [
+        cider
+        for _, cider in _entries(data, "ciders")
+        if "voltage_ln_v" in cider or _control(types, cider) == "grid-forming"
+    ]
+    if not feeders:
+        findings.fault((), "a case needs a source or a grid-forming converter", "add `sources`")
+    starts = [_text(entry.get("node")) for entry in feeders]
+    if not feeders or None in starts:
+        return
+    supplied = reachable(filter(None, starts), neighbours)
+    candidates = list(supplied) if len(supplied) < 5000 else sorted(supplied)[:5000]
+    reported = set(supplied)
+    for name, location in named.items():
+        if name in reported:
+            continue
+        island = reachable([name], neighbours)
+        reported |= island
+        others = f", nor have the {len(island) - 1} joined to it" * (len(island) > 1)
+        hint = did_you_mean(name, sorted(candidates))
+        hint = hint if hint.startswith("did") else "check the node names, and any open switch"
+        findings.fault(location, f"node '{name}' has no path to a source{others}", hint)

@@ -1,0 +1,111 @@
+"""The case as a whole."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from hpfcli.case.bounds import FORMAT
+from hpfcli.case.schema.ciders import Cider, CiderType
+from hpfcli.case.schema.devices import Device
+from hpfcli.case.schema.fields import Name, Order, Positive, Schema
+from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
+from hpfcli.case.schema.loads import Load
+from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
+from hpfcli.case.schema.sources import Source
+from hpfcli.case.schema.spectra import Spectrum
+from hpfcli.case.schema.transformers import Transformer
+
+# Resources have their current in the results, so their names share one namespace.
+RESOURCE_SECTIONS = ("sources", "loads", "ciders", "devices", "capacitors", "reactors", "filters")
+LINK_SECTIONS = ("lines", "switches", "impedances")
+ELEMENT_SECTIONS = (*RESOURCE_SECTIONS, *LINK_SECTIONS, "transformers", "groundings")
+
+
+class Base(Schema):
+    """Per-unit bases. They scale errors and tolerances, never the solution."""
+
+    power_kw: Positive = Field(50, description="Three-phase base power.")
+    voltage_ln_v: Positive | None = Field(
+        None,
+        description="Base of the voltage level nearest to it. Other levels, and by default all, "
+        "use their nominal voltage.",
+    )
+
+
+class Node(Schema):
+    """Settings of a node. Nodes exist by being named, and need no entry here."""
+
+    voltage_ln_v: Positive = Field(
+        description="Nominal voltage of this node and of all that lines join to it."
+    )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a case came from, and what reading it warned of."""
+
+    file: str = ""
+    sha256: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+class Case(Schema):
+    """A grid with its sources, loads and converters."""
+
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = Field(1, description="Version of the format.")
+    name: Name = Field("case", description="Title. By default the file's stem.")
+    frequency_hz: Annotated[float, Field(ge=10, le=1000)] = Field(50, description="Fundamental.")
+    max_harmonic: Order = Field(25, description="Highest order in the results and in THD.")
+    base: Base = Field(default_factory=Base, description="Per-unit bases.")
+    spectra: dict[Name, Spectrum] = Field({}, description="Rows, or a CSV file of them, by name.")
+    line_types: dict[Name, LineType] = Field({}, description="Line types by name.")
+    cider_types: dict[Name, CiderType] = Field({}, description="Converter types by name.")
+    nodes: dict[Name, Node] = Field({}, description="Nominal voltages by node.")
+    sources: list[Source] = Field([], description="Thevenin sources.")
+    lines: list[Line] = Field([], description="Lines and cables.")
+    switches: list[Switch] = Field([], description="Switches.")
+    impedances: list[Impedance] = Field([], description="Series reactors and capacitors.")
+    transformers: list[Transformer] = Field([], description="Transformers.")
+    groundings: list[Grounding] = Field([], description="Grounding impedances.")
+    capacitors: list[Capacitor] = Field([], description="Capacitor banks.")
+    reactors: list[Reactor] = Field([], description="Shunt reactors.")
+    filters: list[Filter] = Field([], description="Passive filters.")
+    loads: list[Load] = Field([], description="Loads.")
+    devices: list[Device] = Field([], description="Measured devices.")
+    ciders: list[Cider] = Field([], description="Converters.")
+
+    _origin: Origin = PrivateAttr(Origin())
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_sections(cls, data: Any) -> Any:
+        """A heading with every entry commented out means an empty section."""
+        if not isinstance(data, dict):
+            return data
+        optional = (*ELEMENT_SECTIONS, "base", "spectra", "line_types", "cider_types", "nodes")
+        return {key: v for key, v in data.items() if v is not None or key not in optional}
+
+    def element_names(self, section: str) -> list[str]:
+        """Given names, and for the rest names made from their nodes."""
+        elements = getattr(self, section)
+        names = [element.name for element in elements]
+        taken = set(names)
+        for position, element in enumerate(elements):
+            if element.name is None:
+                name = stem = (
+                    f"{element.from_}-{element.to}"
+                    if section in LINK_SECTIONS
+                    else f"{element.node}-ground"
+                )
+                copy = 1
+                while name in taken:
+                    copy += 1
+                    name = f"{stem}#{copy}"
+                names[position] = name
+                taken.add(name)
+        return names

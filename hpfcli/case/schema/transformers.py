@@ -1,0 +1,141 @@
+"""Transformers."""
+
+import re
+from math import sqrt
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpfcli.case.schema.connection import FLOATING, RatedTerminal
+from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Positive
+
+_VECTOR_GROUP = re.compile(r"(d|yn?|zn?)(d|yn?|zn?)(\d\d?)(?:(d|yn?|zn?)(\d\d?))?")
+_CONNECTIONS = {"d": "delta", "y": "wye", "z": "zigzag"}
+
+
+class Winding(RatedTerminal):
+    """One side of a transformer. A star point is grounded unless `neutral` says otherwise."""
+
+    connection: Annotated[Literal["wye", "delta", "zigzag"], AnyCase] = Field(  # type: ignore[assignment]
+        "wye", description="A delta on two phases is one coil between them."
+    )
+    voltage_ll_v: Positive | None = Field(None, description="Rated line-to-line voltage.")
+    voltage_v: Positive | None = Field(None, description="Rated voltage across a coil, instead.")
+    clock: Annotated[int, Field(ge=0, le=11)] = Field(
+        0, description="It lags the first winding by this times 30 degrees."
+    )
+    tap: Annotated[float, Field(ge=0.5, le=2)] = Field(1, description="Turns, per unit of rated.")
+    centre_tap: bool = Field(
+        False,
+        description="Single-phase secondary on two `phases`, with `voltage_v` between them and "
+        "its middle on the neutral.",
+    )
+
+    @property
+    def coils(self) -> int:
+        return 1 if self.centre_tap else self.branch_count
+
+    @property
+    def nominal_ln_v(self) -> float:
+        coil = self.branch_voltage(0)
+        if self.centre_tap:
+            return coil / 2
+        between_phases = self.connection != "wye" and {"n", "ground"}.isdisjoint(self.live)
+        return coil / sqrt(3) if between_phases else coil
+
+    @model_validator(mode="after")
+    def _check_winding(self) -> Self:
+        self.exactly_one("voltage_ll_v", "voltage_v")
+        if self.centre_tap and (len(self.live), self.connection, self.voltage_ll_v) != (2, "wye", None):
+            raise ValueError("a centre-tapped winding takes two phases and voltage_v")
+        if self.coils not in (1, 3) or (self.connection == "zigzag" and self.coils != 3):
+            raise ValueError("a winding has one coil or three, and a zigzag three")
+        return self
+
+
+class Transformer(Element):
+    """Two or three windings, on one or three phases. Impedances are on `rated_kva`."""
+
+    rated_kva: Positive = Field(description="Rated power, of all phases.")
+    vector_group: str | None = Field(
+        None,
+        description="Such as `Dyn11` or `YNyn0d1`, first winding first. It sets each winding's "
+        "`connection` and `clock`, and leaves a star point without `n` floating.",
+    )
+    windings: list[Winding] = Field(min_length=2, max_length=3, description="Its sides.")
+    uk_percent: Positive | None = Field(None, description="Short-circuit voltage, windings 1-2.")
+    x_percent: Positive | None = Field(None, description="Its reactive part, instead.")
+    r_percent: NonNegative = Field(0, description="Its resistive part: the load loss.")
+    x13_percent: Positive | None = Field(None, description="Reactance, windings 1-3.")
+    r13_percent: NonNegative = Field(0, description="Resistance, windings 1-3.")
+    x23_percent: Positive | None = Field(None, description="Reactance, windings 2-3.")
+    r23_percent: NonNegative = Field(0, description="Resistance, windings 2-3.")
+    zigzag_z0_percent: Positive | None = Field(
+        None, description="Zero-sequence impedance of a zigzag. By default a tenth of uk."
+    )
+    no_load_loss_percent: NonNegative = Field(0, description="Iron loss.")
+    magnetising_percent: NonNegative = Field(0, description="Reactive no-load current.")
+    magnetising_winding: Annotated[int, Field(ge=1, le=3)] = Field(
+        1, description="The winding that the magnetising branch lies across."
+    )
+    constant_xr: bool = Field(False, description="`h (R + jX)` instead of `R + jhX`.")
+
+    @property
+    def z12_pu(self) -> complex:
+        x_percent = self.x_percent or sqrt((self.uk_percent or 0) ** 2 - self.r_percent**2)
+        return complex(self.r_percent, x_percent) / 100
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_vector_group(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("vector_group") is None:
+            return data
+        windings = data.get("windings")
+        if not isinstance(windings, list) or not all(isinstance(w, dict) for w in windings):
+            return data
+        match = _VECTOR_GROUP.fullmatch(str(data["vector_group"]).lower())
+        if not match or len(windings) != (3 if match[4] else 2):
+            raise ValueError(
+                f"'{data['vector_group']}' is no vector group for {len(windings)} windings: "
+                "write it like Dyn11 or YNyn0d1"
+            )
+        parts = ((match[1], "0"), (match[2], match[3]), (match[4], match[5]))
+        return {**data, "windings": list(map(_with_group, windings, parts))}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one("uk_percent", "x_percent")
+        if self.uk_percent and self.uk_percent <= self.r_percent:
+            raise ValueError("uk_percent must be larger than r_percent")
+        count, first = len(self.windings), self.windings[0]
+        if len(self.given("x13_percent", "x23_percent")) != 2 * (count - 2):
+            raise ValueError("x13_percent and x23_percent go with a third winding, which needs both")
+        if self.magnetising_winding > count:
+            raise ValueError("magnetising_winding names a winding that it does not have")
+        if any(winding.coils != first.coils for winding in self.windings):
+            raise ValueError("the windings must all be single-phase or all three-phase")
+        if any(w.centre_tap for w in self.windings) and (first.centre_tap or count == 3):
+            raise ValueError("only the second of two windings can have a centre tap")
+        if first.clock:
+            raise ValueError("the first winding is the reference: its clock is 0")
+        for number, winding in enumerate(self.windings, 1):
+            odd = (winding.connection == "wye") != (first.connection == "wye")
+            if first.coils == 1 and winding.clock % 6:
+                raise ValueError("the clock of a single-phase winding is 0 or 6")
+            if first.coils == 3 and winding.clock % 2 != odd:
+                raise ValueError(
+                    f"winding {number} ({winding.connection} against {first.connection}) needs an "
+                    f"{'odd' if odd else 'even'} clock number: check vector_group or clock"
+                )
+        return self
+
+
+def _with_group(winding: dict[str, Any], part: tuple[str, str]) -> dict[str, Any]:
+    letters, clock = part
+    implied = {"connection": _CONNECTIONS[letters[0]], "clock": str(int(clock))}
+    if letters in ("y", "z"):
+        implied["neutral"] = FLOATING
+    for key, value in implied.items():
+        if str(winding.get(key, value)).lower() != value:
+            raise ValueError(f"a winding's {key} '{winding[key]}' contradicts the vector group")
+    return {**winding, **implied}

@@ -1,0 +1,72 @@
+"""Read a text file in whichever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpfcli.case.bounds import MAX_FILE_BYTES
+from hpfcli.errors import Fault, InputError, did_you_mean
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]")
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """`text` has plain newlines and spaces. `guessed` marks a code page, which no file declares."""
+
+    content: bytes
+    text: str
+    guessed: bool
+
+
+def read_text(path: Path) -> TextFile:
+    content = _read_bytes(path)
+    try:
+        text, guessed = _decode(content)
+    except UnicodeError:
+        raise InputError(Fault("this is not a text file", str(path), hint="save as UTF-8")) from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        message = f"control character U+{ord(control[0]):04X} in the text"
+        raise InputError(Fault(message, str(path), line, hint="is this a binary file?"))
+    return TextFile(content, text, guessed)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        hint = did_you_mean(path.name, (p.name for p in path.parent.glob("*.*")))
+        hint = hint if hint.startswith("did") else ""
+        raise InputError(Fault("no such file", str(path), hint=hint)) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(Fault(f"cannot be read: {reason}", str(path))) from None
+    if len(content) > MAX_FILE_BYTES:
+        message = f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+        raise InputError(Fault(message, str(path)))
+    return content
+
+
+def _decode(content: bytes) -> tuple[str, bool]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding), False
+    head = content[:200]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) // 4 and not head[1 - offset :: 2].count(0):
+            return content.decode(encoding), False
+    try:
+        return content.decode("utf-8"), False
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace"), True

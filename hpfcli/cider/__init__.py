@@ -1,0 +1,1 @@
+"""Converter equations, the Park transform and linearisation."""

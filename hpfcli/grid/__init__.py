@@ -1,0 +1,1 @@
+"""The grid: one module for each kind of element, all made of coupled branches."""

@@ -1,0 +1,48 @@
+"""Each node's nominal voltage and per-unit base."""
+
+import numpy as np
+
+from hpfcli.arrays import Array, components
+from hpfcli.case.schema import Case
+from hpfcli.case.schema.case import LINK_SECTIONS
+
+
+def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
+    """Phase to ground, by node.
+
+    Nodes that lines join form a level. It takes its voltage from `nodes`, else from the first
+    source (or grid-forming converter) that reaches it, or the winding through which that does.
+    """
+    links = [link for section in LINK_SECTIONS for link in getattr(case, section)]
+    if case.switches:
+        links = [link for link in links if getattr(link, "closed", True)]
+    near = np.array([nodes[link.from_] for link in links], int)
+    far = np.array([nodes[link.to] for link in links], int)
+    level = components(len(nodes), near, far)
+    stated = {level[nodes[name]]: node.voltage_ln_v for name, node in case.nodes.items()}
+    steps: dict[int, list[tuple[int, float | None]]] = {}
+    for transformer in case.transformers:
+        for one in transformer.windings:
+            for other in transformer.windings:
+                # A regulator has one rating on both sides, and stays on its level.
+                same = one.nominal_ln_v == other.nominal_ln_v
+                step = level[nodes[other.node]], None if same else other.nominal_ln_v
+                steps.setdefault(level[nodes[one.node]], []).append(step)
+    seeds = [(source.node, source.emf_v) for source in case.sources]
+    seeds += [(cider.node, cider.voltage_ln_v) for cider in case.ciders if cider.voltage_ln_v]
+    voltage = np.zeros(len(nodes))
+    for node, emf in seeds:
+        queue = [(level[nodes[node]], emf)]
+        for here, volts in queue:
+            if not voltage[here]:
+                voltage[here] = stated.get(here, volts)
+                queue += [(there, rated or voltage[here]) for there, rated in steps.get(here, ())]
+    return voltage[level]
+
+
+def base_voltages(case: Case, nominal: Array) -> Array:
+    base = case.base.voltage_ln_v
+    if base is None:
+        return nominal
+    nearest = nominal[np.argmin(abs(np.log(nominal / base)))]
+    return np.where(np.isclose(nominal, nearest, rtol=0.1), base, nominal)

@@ -1,0 +1,126 @@
+"""A case as branches between numbered conductors."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hpfcli.arrays import Array, components, distinct
+from hpfcli.case.schema import Case
+from hpfcli.case.schema.case import RESOURCE_SECTIONS
+from hpfcli.errors import Fault, InputError, did_you_mean
+from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
+from hpfcli.grid.converters import build_fleets
+from hpfcli.grid.devices import build_devices
+from hpfcli.grid.levels import base_voltages, nominal_voltages
+from hpfcli.grid.lines import line_branches
+from hpfcli.grid.links import grounding_branches, impedance_branches, join_switches
+from hpfcli.grid.loads import build_loads
+from hpfcli.grid.meters import Meters
+from hpfcli.grid.shunts import capacitor_branches, filter_branches, reactor_branches
+from hpfcli.grid.sources import build_sources
+from hpfcli.grid.transformers import transformer_branches
+from hpfcli.grid.wiring import LABELS, STRIDE, Wiring
+
+
+class Network:
+    """Conductors that are solidly joined share one of `size` voltages.
+
+    `keys` lists every conductor in order of node and label, and `index` gives its voltage.
+    `node_of` is the node of each voltage. `passive` are the branches that drive no current.
+    """
+
+    def __init__(self, case: Case, with_dc: bool = True) -> None:
+        self.case = case
+        wiring = Wiring(case)
+        self.nodes = wiring.nodes
+        self.nominal_v = nominal = nominal_voltages(case, self.nodes)
+        load_circuits, self.active_loads = build_loads(case, wiring, nominal)
+        self.passive = [
+            *line_branches(case, wiring),
+            *impedance_branches(case, wiring),
+            *transformer_branches(case, wiring),
+            *grounding_branches(case, wiring),
+            *capacitor_branches(case, wiring, nominal),
+            *reactor_branches(case, wiring, nominal),
+            *filter_branches(case, wiring, nominal),
+            *load_circuits,
+        ]
+        self.sources = build_sources(case, wiring)
+        self.devices = build_devices(case, wiring)
+        self.fleets = build_fleets(case, wiring, nominal, with_dc)
+        join_switches(case, wiring)
+        self._number_conductors(np.array(wiring.solid, int).reshape(-1, 2))
+
+    @property
+    def branches(self) -> list[Branches]:
+        driven = [*self.sources, *self.devices, *self.fleets, *filter(None, [self.active_loads])]
+        return [*self.passive, *(each.branches for each in driven)]  # type: ignore[attr-defined]
+
+    @cached_property
+    def base_v(self) -> Array:
+        return base_voltages(self.case, self.nominal_v)
+
+    @cached_property
+    def node_names(self) -> list[str]:
+        return list(self.nodes)
+
+    @cached_property
+    def meters(self) -> Meters:
+        return Meters(self.case, [g for g in self.branches if g.section in RESOURCE_SECTIONS])
+
+    @property
+    def excited_orders(self) -> set[int]:
+        """The orders at which anything but a converter drives the grid."""
+        tables = [emf for sources in self.sources for emf in sources.emfs]
+        orders = {1}.union(*tables, *(devices.orders for devices in self.devices))
+        return orders.union(*self.active_loads.spectra) if self.active_loads else orders
+
+    def node_index(self, name: str) -> int:
+        if name not in self.nodes:
+            raise InputError(Fault(f"no node '{name}'", hint=did_you_mean(name, self.nodes)))
+        return self.nodes[name]
+
+    def conductors_of(self, name: str) -> dict[str, int]:
+        """Label -> voltage index."""
+        first = self.node_index(name) * STRIDE
+        rows = range(*np.searchsorted(self.keys, [first, first + len(LABELS)]))
+        return {LABELS[self.keys[row] - first]: int(self.index[row]) for row in rows}
+
+    def _number_conductors(self, solid: Array) -> None:
+        groups = self.branches
+        ends = [keys.ravel() for group in groups for keys in (group.start, group.end)]
+        keys = distinct(np.concatenate([[GROUNDED], solid.ravel(), *ends]))
+        root = components(len(keys), *np.searchsorted(keys, solid.T))
+        is_root = root == np.arange(len(keys))
+        index = (np.cumsum(is_root) - 2)[root]
+        for group in groups:
+            group.keys = np.stack([group.start, group.end])
+            group.start, group.end = index[np.searchsorted(keys, group.keys)]
+        self.keys, self.index = keys[1:], index[1:]
+        own_keys = keys[is_root][1:]
+        self.node_of = own_keys // STRIDE
+        self.size = len(self.node_of)
+        self.is_phase = own_keys % STRIDE < 3
+
+    def references(self, groups: list[Branches]) -> list[Branches]:
+        """For each part with no path to ground, a branch that sets its common-mode voltage.
+
+        It makes the phases of one node sum to zero. Being the only path, it carries no current.
+        """
+        pairs = [
+            (g.start, g.end if g.path == "branch" else np.roll(g.start, 1, axis=1))
+            for g in groups
+            if g.path != "none"
+        ]
+        one, other = (np.concatenate([pair[i].ravel() for pair in pairs]) + 1 for i in (0, 1))
+        part = components(self.size + 1, one, other)[1:]
+        built = []
+        for floating in distinct(part[part > 0]):
+            members = np.flatnonzero(part == floating)
+            phases = members[self.is_phase[members]]
+            nodes = self.node_of[phases]
+            start = phases[nodes == np.bincount(nodes).argmax()] if len(phases) else members[:1]
+            g = np.ones((1, len(start), len(start)))
+            end = np.full_like(start, GROUNDED)
+            built.append(lumped("references", np.zeros(1, int), start, end, Circuit.shunt(g, 0 * g)))
+        return built

@@ -1,0 +1,88 @@
+"""Thevenin sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpfcli.arrays import Array, interpolate, numbered, positions_by
+from hpfcli.case.schema import Case
+from hpfcli.case.schema.sources import Source
+from hpfcli.grid.branches import Branches, Circuit, from_sequences
+from hpfcli.grid.wiring import Wiring
+
+# An ideal source is this admittance, which pins its voltage to the last digit. Its current then
+# comes from the other branches at its node.
+IDEAL_SIEMENS = 1e18
+
+
+@dataclass
+class Sources:
+    """Sources alike in form. Each kind has the EMF `emfs[kind][h]`, one phasor a branch."""
+
+    branches: Branches
+    ideal: bool
+    emfs: list[dict[int, Array]]
+
+    def emf(self, orders: Array) -> Array:
+        """[entry, branch, order]."""
+        silent = np.zeros(self.branches.start.shape[1], complex)
+        by_kind = np.array([[emf.get(h, silent) for h in orders.tolist()] for emf in self.emfs])
+        return by_kind.swapaxes(1, 2)[self.branches.kind]
+
+
+def build_sources(case: Case, wiring: Wiring) -> list[Sources]:
+    forms = positions_by(case.sources, lambda s: (len(s.live), s.ideal, bool(s.per_order)))
+    return [_sources(case, positions, wiring) for positions in forms.values()]
+
+
+def _sources(case: Case, positions: list[int], wiring: Wiring) -> Sources:
+    sources = [case.sources[position] for position in positions]
+    _, kind = numbered(map(_likeness, sources))
+    kinds = list(dict(zip(kind.tolist(), sources, strict=True)).values())
+    start, end = np.moveaxis(np.array([wiring.branch_ends(s, supply=True) for s in sources]), 1, 0)
+    size, first = start.shape[1], sources[0]
+
+    def admittance(orders: Array) -> Array:
+        if first.ideal:
+            return np.eye(size)[..., None] * np.full((len(kinds), 1, 1, len(orders)), IDEAL_SIEMENS)
+        positive, zero = np.array([_impedances(source, orders) for source in kinds]).swapaxes(0, 1)
+        return np.moveaxis(np.linalg.inv(from_sequences(positive, zero, size)), 1, -1)
+
+    def circuit() -> Circuit:
+        positive, zero = np.array([source.impedances for source in kinds]).T
+        impedance = from_sequences(positive, zero, size)
+        return Circuit.series(impedance.real, impedance.imag)
+
+    owner, scale = np.array(positions), np.ones(len(sources))
+    branches = Branches(
+        "sources", owner, start, end, kind, scale, admittance, None if first.per_order else circuit
+    )
+    return Sources(branches, first.ideal, [_emf(case, source) for source in kinds])
+
+
+def _likeness(source: Source) -> tuple[object, ...]:
+    """Equal for sources that differ only in where they are."""
+    tables = tuple(source.per_order), tuple(source.phase_spectra.items())
+    return source.emf_v, source.angle_deg, source.impedances, source.spectrum, source.live, tables
+
+
+def _impedances(source: Source, orders: Array) -> Array:
+    """[positive or zero sequence, order]."""
+    known = np.array([1, *(row.h for row in source.per_order)])
+    rows = np.array([source.impedances, *(row.impedances for row in source.per_order)]).T
+    if not source.per_order:
+        return rows.real + 1j * orders * rows.imag
+    resistance, reactance = interpolate(orders, known, np.array([rows.real, rows.imag / known]))
+    return resistance + 1j * orders * reactance
+
+
+def _emf(case: Case, source: Source) -> dict[int, Array]:
+    emf: dict[int, Array] = {}
+    for p, phase in enumerate(source.live):
+        rows = case.spectra.get(source.phase_spectra.get(phase) or source.spectrum or "", [])
+        terms = [(r.h, r.percent, r.angle_deg, r.lag) for r in rows if not r.is_fundamental]
+        for h, percent, angle_deg, lag in [(1, 100, 0, 1), *terms]:
+            angle = np.radians(angle_deg + h * source.angle_deg - lag * p * 120)
+            phasors = emf.setdefault(h, np.zeros(len(source.live), complex))
+            phasors[p] += source.emf_v * percent / 100 * np.exp(1j * angle)
+    return {h: phasors for h, phasors in emf.items() if phasors.any()}

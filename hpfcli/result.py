@@ -1,0 +1,122 @@
+"""A solved case, by the names that the case gave."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.case.findings import singular
+from hpfcli.grid.wiring import LABELS, STRIDE
+from hpfcli.solvers.solution import Solution
+from hpfcli.spectra import Spectra
+
+_LABELS = np.array(LABELS)
+
+
+class Result:
+    """A converged steady state.
+
+    Phasors are complex RMS values in volts and amperes. Row h of an array is order h, up to
+    `max_harmonic`. An unknown name raises `InputError`.
+    """
+
+    converged = True
+
+    def __init__(self, solution: Solution, method: str, solver: str) -> None:
+        network = solution.network
+        self.solution = solution
+        self.case = case = network.case
+        self.method, self.solver = method, solver
+        self.iterations, self.residual = solution.iterations, solution.residual
+        self.max_harmonic = case.max_harmonic
+        self.solved_harmonic = max(int(solution.orders[-1]), case.max_harmonic)
+        self.warnings = [*case.origin.warnings, *solution.warnings]
+
+        shown = network.keys % STRIDE < len(LABELS)
+        node, label = np.divmod(network.keys[shown], STRIDE)
+        self.voltages = Spectra(
+            "voltage", network.node_names, ["node"] * len(network.nodes), network.base_v,
+            node, _LABELS[label], self._reported(solution.voltages[network.index[shown]]),
+        )  # fmt: skip
+
+        meters = network.meters
+        self._injected = meters.injected(solution.flows)
+        self.resource_nodes = np.zeros(len(meters.names), int)
+        self.resource_nodes[meters.resource] = meters.key // STRIDE
+        kinds = {section: singular(section) for section in set(meters.sections)}
+        self.currents = Spectra(
+            "current", meters.names, [kinds[section] for section in meters.sections],
+            case.base.power_kw * 1e3 / (3 * network.base_v[self.resource_nodes]),
+            meters.resource, _LABELS[meters.key % STRIDE], self._reported(self._injected),
+        )  # fmt: skip
+
+        linked = sorted(solution.dc_voltages)
+        phasors = np.zeros((len(linked), case.max_harmonic + 1), complex)
+        for row, place in zip(phasors, linked, strict=True):
+            solved = solution.dc_voltages[place][: len(row)]
+            row[: len(solved)] = solved
+        ciders = [case.ciders[place] for place in linked]
+        self.dc_voltages = Spectra(
+            "dc_voltage", [cider.name for cider in ciders], ["converter"] * len(ciders),
+            network.base_v[[network.nodes[cider.node] for cider in ciders]],
+            np.arange(len(ciders)), np.full(len(ciders), "dc"), phasors,
+        )  # fmt: skip
+
+    def _reported(self, solved: Array) -> Array:
+        orders = self.solution.orders
+        first, last = np.searchsorted(orders, [1, self.max_harmonic + 1])
+        phasors = np.zeros((len(solved), self.max_harmonic + 1), complex)
+        phasors[:, orders[first:last]] = solved[:, first:last]
+        return phasors
+
+    @property
+    def spectra(self) -> tuple[Spectra, Spectra, Spectra]:
+        return self.voltages, self.currents, self.dc_voltages
+
+    def voltage(self, node: str) -> Array:
+        """To ground, as [order, phase]."""
+        return self.voltages.phasors[self.voltages.rows(node)].T.copy()
+
+    def current(self, resource: str) -> Array:
+        """What a source, load, converter or other resource injects, as [order, phase]."""
+        return self.currents.phasors[self.currents.rows(resource)].T.copy()
+
+    def dc_voltage(self, converter: str) -> Array:
+        """By order. Order 0 is the mean."""
+        return self.dc_voltages.phasors[self.dc_voltages.place(converter)].copy()
+
+    def voltage_phases(self, node: str) -> list[str]:
+        """The columns of `voltage(node)`."""
+        return self.voltages.phase[self.voltages.rows(node)].tolist()
+
+    def current_phases(self, resource: str) -> list[str]:
+        """The columns of `current(resource)`."""
+        return self.currents.phase[self.currents.rows(resource)].tolist()
+
+    def voltage_thd(self, node: str) -> float:
+        """In per cent, the largest over the phases."""
+        return float(self.voltages.thd[self.voltages.place(node)])
+
+    def current_thd(self, resource: str) -> float:
+        """In per cent, the largest over the phases. NaN if there is no fundamental current."""
+        return float(self.currents.thd[self.currents.place(resource)])
+
+    def power(self, resource: str) -> complex:
+        """The `P + jQ` that it injects at the fundamental, in kW and kvar."""
+        return complex(self.powers[self.currents.place(resource), 1])
+
+    @cached_property
+    def powers(self) -> Array:
+        """[resource, order] in kVA, injected."""
+        network = self.solution.network
+        at = network.index[np.searchsorted(network.keys, network.meters.key)]
+        by_row = self._reported(self.solution.voltages[at] * self._injected.conj()) / 1e3
+        return np.add.reduceat(by_row, self.currents.bounds[:-1])
+
+    @cached_property
+    def ripple(self) -> Array:
+        """[DC link, mean or RMS ripple or peak-to-peak ripple] in volts."""
+        links = self.dc_voltages
+        swing = np.ptp(links.waveforms(slice(None), 32 * (self.max_harmonic + 1)), axis=1)
+        rms = np.linalg.norm(links.phasors[:, 1:], axis=1)
+        return np.stack([links.phasors[:, 0].real, rms, swing], axis=1)

@@ -1,0 +1,1 @@
+"""Solvers for the periodic steady state."""

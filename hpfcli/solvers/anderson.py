@@ -1,0 +1,53 @@
+"""Anderson acceleration of a fixed-point iteration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpfcli.arrays import Array
+
+_PATIENCE = 25  # iterations without halving the residual
+
+
+@dataclass
+class Outcome:
+    """`change` is what the last evaluation of the map made of its argument."""
+
+    converged: bool
+    iterations: int
+    residual: float
+    change: Array
+
+
+def fixed_point(
+    mapping: Callable[[Array], Array], x: Array, tolerance: float, depth: int, limit: int
+) -> Outcome:
+    """Iterate on a complex vector until the map moves no part by more than `tolerance`.
+
+    The last call of `mapping` is the one at the solution. The map need not be analytic, so real
+    and imaginary parts are mixed with real weights.
+    """
+    x = x.view(float)
+    residual_steps, value_steps = np.empty((2, depth, len(x)))
+    gram = np.zeros((depth, depth))
+    best, best_at = np.inf, 0
+    last_value = last_change = x
+    for iteration in range(1, limit + 1):
+        value = mapping(x.view(complex)).view(float)
+        change = value - x
+        residual = float(max(change.max(initial=0), -change.min(initial=0)))
+        if residual < best / 2:
+            best, best_at = residual, iteration
+        if not residual > tolerance or residual > 1e6 or iteration - best_at > _PATIENCE:
+            break
+        x = value
+        if iteration > 1:
+            slot, used = (iteration - 2) % depth, min(iteration - 1, depth)
+            np.subtract(change, last_change, out=residual_steps[slot])
+            np.subtract(value, last_value, out=value_steps[slot])
+            gram[slot, :used] = gram[:used, slot] = residual_steps[:used] @ residual_steps[slot]
+            normal = gram[:used, :used] * (1 + 1e-12 * np.eye(used)) + 1e-300 * np.eye(used)
+            x = value - np.linalg.solve(normal, residual_steps[:used] @ change) @ value_steps[:used]
+        last_value, last_change = value, change
+    return Outcome(residual <= tolerance, iteration, residual, change.view(complex))

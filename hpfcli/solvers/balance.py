@@ -1,0 +1,183 @@
+"""The iteration between a factorised grid and everything that drives it."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.errors import NoSolutionError
+from hpfcli.grid.network import Network
+from hpfcli.solvers.anderson import Outcome, fixed_point
+from hpfcli.solvers.following import FollowingInjector
+from hpfcli.solvers.injectors import (
+    CoupledDeviceInjector,
+    FormingInjector,
+    Injector,
+    LoadInjector,
+    source_injector,
+)
+from hpfcli.solvers.nodal import NodalSystem
+from hpfcli.solvers.solution import Solution, complete_flows
+
+TOLERANCE = 1e-9  # per unit of each element's own rating
+_SMALLEST_RAMP_STEP = 1 / 512
+
+# Given the share of the setpoints and the last solution, the grid-following fleets' injectors.
+Followers = Callable[[float, Solution | None], dict[int, Injector]]
+Progress = Callable[[str], None]
+
+
+class Stalled(Exception):
+    def __init__(self, iterations: int, node: str) -> None:
+        self.iterations, self.node = iterations, node
+
+
+def other_injectors(network: Network, orders: Array, share: float) -> list[Injector]:
+    """The injectors that every method treats alike."""
+    injectors = [source_injector(sources, orders) for sources in network.sources]
+    injectors += [FormingInjector(f, orders) for f in network.fleets if f.types.forming]
+    for devices in network.devices:
+        if any(devices.couplings):
+            nominal = network.nominal_v[network.node_of[devices.branches.start.max(axis=1)]]
+            injectors.append(CoupledDeviceInjector(devices, orders, nominal))
+        else:
+            injectors.append(Injector(devices.branches, orders, devices.norton(orders)))
+    if network.active_loads:
+        injectors.append(LoadInjector(network.active_loads, orders, share))
+    return injectors
+
+
+class Balance:
+    def __init__(
+        self, network: Network, orders: Array, followers: dict[int, Injector], share: float = 1
+    ) -> None:
+        self.network, self.orders, self.followers = network, orders, followers
+        self.injectors = [*other_injectors(network, orders, share), *followers.values()]
+        self.ports = [injector.branches for injector in self.injectors]
+        self.system = NodalSystem(network, network.passive + self.ports, orders, self.ports)
+        self.alone = not any(injector.couples_orders for injector in self.injectors)
+        self._iterated = self.system.at(self.injectors[0].fundamental) if self.alone else self.system
+
+    def stack(self, currents: list[Array]) -> Array:
+        return np.concatenate([current.reshape(-1, current.shape[-1]) for current in currents])
+
+    def _respond(self, currents: list[Array]) -> list[Array]:
+        voltages = self._iterated.port_voltages(self.stack(currents))
+        return _split(voltages.ravel(), [current.shape for current in currents])
+
+    def solve(
+        self, start: Array | None = None, careful: bool = False, tolerance: float = TOLERANCE
+    ) -> Solution:
+        """From the voltages `start` [conductor, order], or else from those of the idle grid."""
+        injectors, alone = self.injectors, self.alone
+        if start is None:
+            voltages = self._respond([injector.idle(alone) for injector in injectors])
+        else:
+            voltages = [port.voltages(start) for port in self.ports]
+
+        def step(x: Array) -> Array:
+            states[:] = _split(x, shapes)
+            currents[:] = [i.inject(state, alone) for i, state in zip(injectors, states, strict=True)]
+            answers = zip(injectors, self._respond(currents), strict=True)
+            return np.concatenate([injector.observe(v).ravel() for injector, v in answers])
+
+        with np.errstate(all="ignore"):
+            states = [injector.start(v) for injector, v in zip(injectors, voltages, strict=True)]
+            shapes = [state.shape for state in states]
+            currents: list[Array] = []
+            first = np.concatenate([state.ravel() for state in states])
+            outcome = fixed_point(step, first, tolerance, *((40, 150) if careful else (12, 60)))
+        if not outcome.converged:
+            raise Stalled(outcome.iterations, self._worst_node(outcome, shapes))
+        if alone:
+            currents = [i.inject(state, False) for i, state in zip(injectors, states, strict=True)]
+        self.currents = currents
+        return self._solution(outcome)
+
+    def _solution(self, outcome: Outcome) -> Solution:
+        voltages = self.system.voltages(self.stack(self.currents))
+        driven = [
+            (port, port.currents(self.system.tables[id(port)], port.voltages(voltages)) - current)
+            for port, current in zip(self.ports, self.currents, strict=True)
+        ]
+        flows = complete_flows(self.network, self.orders, voltages, driven)
+        orbits = {p: i.orbit for p, i in self.followers.items() if isinstance(i, FollowingInjector)}
+        return Solution(
+            self.network, self.orders, voltages, flows, outcome.iterations, outcome.residual, orbits
+        )
+
+    def _worst_node(self, outcome: Outcome, shapes: list[tuple[int, ...]]) -> str:
+        changes = _split(np.nan_to_num(abs(outcome.change), nan=np.inf), shapes)
+        worst = np.concatenate([c.max(axis=tuple(range(1, c.ndim)), initial=0) for c in changes])
+        conductors = np.concatenate([port.start.max(axis=1) for port in self.ports])
+        return self.network.node_names[self.network.node_of[conductors[worst.argmax()]]]
+
+
+def _split(flat: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
+    parts, first = [], 0
+    for shape in shapes:
+        size = prod(shape)
+        parts.append(flat[first : first + size].reshape(shape))
+        first += size
+    return parts
+
+
+def solve_balance(
+    network: Network,
+    orders: Array,
+    followers: Followers,
+    progress: Progress,
+    previous: Solution | None = None,
+    start: Array | None = None,
+) -> Solution:
+    """Solve at full power. If that stalls, ramp the setpoints up from zero, in adaptive steps."""
+
+    def attempt(share: float, near: Solution | None, start: Array | None, careful: bool) -> Solution:
+        if start is None and near is not None:
+            start = near.voltages_at(orders)
+        return Balance(network, orders, followers(share, near), share).solve(start, careful)
+
+    try:
+        return attempt(1, previous, start, careful=False)
+    except Stalled as stalled:
+        iterations = stalled.iterations
+    reached, share, step, solved = 0.0, 0.0, 0.5, None
+    while True:
+        progress(f"Ramping the setpoints: {share:.0%}")
+        try:
+            solved = attempt(share, solved, None, careful=True)
+        except Stalled as stalled:
+            iterations += stalled.iterations
+            step = (share - reached) / 2
+            if step < _SMALLEST_RAMP_STEP:
+                raise NoSolutionError(_diagnosis(solved, reached, stalled.node)) from None
+        else:
+            iterations += solved.iterations
+            reached = share
+            if share == 1:
+                solved.iterations = iterations
+                return solved
+        share = min(reached + step, 1)
+
+
+def _diagnosis(solved: Solution | None, reached: float, stalled_at: str) -> str:
+    if solved is None:
+        return (
+            f"no steady state even with all setpoints at zero, worst at node '{stalled_at}'. "
+            "Likely cause: a converter's controls resonate with the grid there, or the distortion "
+            "is too large. Check its gains and the spectra."
+        )
+    network = solved.network
+    level = abs(solved.voltages_at(np.ones(1, int))[:-1, 0]) / network.nominal_v[network.node_of]
+    level[~network.is_phase] = 1
+    worst = int(abs(level - 1).argmax())
+    node = network.node_names[network.node_of[worst]]
+    if abs(level[worst] - 1) < 0.1 and reached:
+        node = stalled_at
+        worst = int(next(iter(network.conductors_of(node).values())))
+    return (
+        f"no steady state beyond {reached:.1%} of the power setpoints, where the worst node "
+        f"'{node}' is at {level[worst]:.2f} p.u. Likely cause: more power than the grid can "
+        "carry (voltage collapse). Check the setpoints, line lengths and source impedance."
+    )

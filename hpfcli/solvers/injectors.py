@@ -1,0 +1,165 @@
+"""Everything that drives the grid, as the iteration sees it: a Norton current for each port.
+
+An injector's state is a complex array in per unit, with one row for each entry of its branches.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.cider.linearise import forming_impedance, zero_sequence_admittance
+from hpfcli.cider.park import SEQUENCES, phase_matrices, positive_sequence
+from hpfcli.grid.branches import Branches
+from hpfcli.grid.converters import Fleet
+from hpfcli.grid.devices import Devices
+from hpfcli.grid.loads import ActiveLoads
+from hpfcli.grid.sources import Sources
+from hpfcli.solvers.nodal import NEARLY_DC
+
+
+class Injector:
+    """A constant current. Subclasses add a state.
+
+    Voltages and currents are [entry, branch, order]. Unless some injector `couples_orders`, the
+    iteration runs on the fundamental alone, and `alone` is then true.
+    """
+
+    couples_orders = False
+
+    def __init__(self, branches: Branches, orders: Array, norton: Array | None = None) -> None:
+        self.branches = branches
+        self.orders = orders
+        self.fundamental = int(np.searchsorted(orders, 1))
+        shape = (*branches.start.shape, len(orders))
+        self.constant = np.zeros(shape, complex) if norton is None else norton
+
+    def idle(self, alone: bool) -> Array:
+        """The current before anything is known of the voltages."""
+        return self.constant[..., self.fundamental, None] if alone else self.constant
+
+    def first_harmonic(self, phasors: Array) -> Array:
+        return phasors[..., 0 if phasors.shape[-1] == 1 else self.fundamental]
+
+    def start(self, voltages: Array) -> Array:
+        return self.observe(voltages)
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        return self.idle(alone)
+
+    def observe(self, voltages: Array) -> Array:
+        """The next state, from the voltages that the last `inject` led to."""
+        return np.zeros((len(voltages), 0), complex)
+
+
+def source_injector(sources: Sources, orders: Array) -> Injector:
+    branches = sources.branches
+    table = branches.admittance(np.maximum(orders, NEARLY_DC))
+    return Injector(branches, orders, branches.currents(table, sources.emf(orders)))
+
+
+class LoadInjector(Injector):
+    """The state is the fundamental voltage."""
+
+    def __init__(self, loads: ActiveLoads, orders: Array, share: float) -> None:
+        super().__init__(loads.branches, orders)
+        self.loads, self.share = loads, share
+        self.spectrum = loads.spectrum(orders)
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        which = slice(self.fundamental, self.fundamental + 1) if alone else slice(None)
+        voltage = state[:, 0] * self.loads.rated_v
+        norton = self.loads.norton(voltage, self.orders[which], self.spectrum[:, which], self.share)
+        return norton[:, None]
+
+    def observe(self, voltages: Array) -> Array:
+        return self.first_harmonic(voltages) / self.loads.rated_v[:, None]
+
+
+class CoupledDeviceInjector(Injector):
+    """The state is the voltage at every order."""
+
+    couples_orders = True
+
+    def __init__(self, devices: Devices, orders: Array, nominal_v: Array) -> None:
+        super().__init__(devices.branches, orders, devices.norton(orders))
+        self.on_v, self.on_conjugate = devices.coupling(orders)
+        self.nominal_v = nominal_v[:, None, None]
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        voltages = (state * self.nominal_v).ravel()
+        coupled = self.on_v @ voltages + self.on_conjugate @ voltages.conj()
+        return self.constant - coupled.reshape(state.shape)
+
+    def observe(self, voltages: Array) -> Array:
+        return voltages / self.nominal_v
+
+
+def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
+    """The fleet's branches, with an admittance table that is already at the solver's orders."""
+    path = "branch" if fleet.types.four_wire else "between starts"
+    return replace(fleet.branches, admittance=lambda _: table, kind=kind, path=path)  # type: ignore[arg-type]
+
+
+def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array) -> Branches:
+    """Grid-forming converters as their impedance, but `least_ohm` by type where that is zero."""
+    frequencies = np.where(orders == 0, NEARLY_DC, orders)
+    impedance = forming_impedance(fleet.types, orders)
+    impedance[:, 0, orders == 1] = least_ohm[:, None]
+    zero = zero_sequence_admittance(fleet.types, frequencies)[:, None]
+    table = phase_matrices(np.concatenate([1 / impedance, zero], axis=1))
+    return with_admittance(fleet, table, fleet.branches.kind)
+
+
+class FormingInjector(Injector):
+    """Grid-forming converters, which have no impedance at the positive-sequence fundamental.
+
+    There the matrix gets a small resistance, and the EMF is raised by its voltage drop at the
+    last current. That current is the state, so at the solution the resistance cancels exactly.
+    """
+
+    def __init__(self, fleet: Fleet, orders: Array) -> None:
+        kind = fleet.branches.kind
+        volts = np.zeros(len(fleet.types.rated_va))
+        volts[kind] = fleet.setpoint.real
+        resistance = 1e-3 * volts**2 / fleet.types.rated_va[:, 0]
+        super().__init__(forming_branches(fleet, orders, resistance), orders)
+        self.resistance = resistance[kind]
+        self.emf = fleet.setpoint * np.exp(1j * fleet.angle)
+        self.rated_a = fleet.equations.rated_va[:, 0] / fleet.setpoint.real
+        self.constant[..., self.fundamental] = np.outer(self.emf / self.resistance, SEQUENCES[0])
+        self.current = np.zeros(len(fleet), complex)
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        self.current = state[:, 0] * self.rated_a
+        norton = self.idle(alone).copy()
+        self.first_harmonic(norton)[:] += np.outer(self.current, SEQUENCES[0])
+        return norton
+
+    def start(self, voltages: Array) -> Array:
+        return np.zeros((len(voltages), 1), complex)
+
+    def observe(self, voltages: Array) -> Array:
+        drop = self.emf - positive_sequence(self.first_harmonic(voltages))
+        return ((self.current + drop / self.resistance) / self.rated_a)[:, None]
+
+
+class FixedSpectrumInjector(Injector):
+    """Grid-following converters in the decoupled method. `ratios` is `I_h / I_1` for each phase.
+
+    The state is the positive-sequence fundamental voltage.
+    """
+
+    def __init__(self, fleet: Fleet, orders: Array, ratios: Array, share: float) -> None:
+        super().__init__(fleet.branches, orders)
+        self.ratios = ratios
+        self.power = share * fleet.setpoint
+        self.volts = np.sqrt(3) * fleet.nominal_v
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        current = (self.power / (state[:, 0] * self.volts)).conj()
+        first = (current[:, None] * SEQUENCES[0])[..., None]
+        return first if alone else first * self.ratios
+
+    def observe(self, voltages: Array) -> Array:
+        return (positive_sequence(self.first_harmonic(voltages)) / self.volts)[:, None]

@@ -1,0 +1,141 @@
+"""The order in which to eliminate the blocks of a sparse matrix, worked out once for all orders.
+
+Each round takes many blocks of low degree, no two of them neighbours, so that it is a handful of
+array operations. A radial grid of any depth shrinks geometrically, with next to no fill.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpfcli.arrays import Array, RowSum, distinct
+
+DENSE_BLOCKS = 8  # this few are cheaper to invert at once than to go on eliminating
+_HIGHEST_DEGREE = 8
+_WORTH_A_ROUND = 0.03  # of the remaining blocks
+
+
+@dataclass
+class Round:
+    """Blocks are numbered in order of elimination, and stored in a pool in that order too.
+
+    `diagonal`, `upper` and `lower` are slices of the pool. Edge e joins the round's pivot
+    `pivot[e]` to block `neighbour[e]`. The products `lower[left] @ upper[right]` are summed by
+    `to_updated` and subtracted from the pool at `updated`.
+    """
+
+    blocks: slice
+    diagonal: slice
+    upper: slice
+    lower: slice
+    pivot: Array
+    neighbour: Array
+    left: Array
+    right: Array
+    updated: Array
+    to_updated: RowSum
+    neighbours: Array
+    to_neighbours: RowSum
+    to_pivots: RowSum
+
+
+class Ordering:
+    """Blocks marked `late` go last, so that solves which touch only them skip the early rounds.
+
+    `position` is each block's new number. Blocks from `tail` on are left to a pivoting solver,
+    and lie in the pool from `tail_slot` on. `rows` and `columns` place every block of the pool.
+    """
+
+    def __init__(self, count: int, edges: Array, late: Array, eliminate: bool = True) -> None:
+        """`edges` holds `row * count + column` of each off-diagonal block, both ways, sorted."""
+        self.count = count
+        alive = np.ones(count, bool)
+        # Among equals, every second block first: that halves a chain. Chance breaks other ties.
+        chance = np.arange(count) * 2654435761 % 2**20
+        steps = []
+        self.early_rounds = 0
+        for early in (True, False) if eliminate else ():
+            while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS:
+                rows, columns = np.divmod(edges, count)
+                chosen = _choose(rows, columns, alive, alive & ~late if early else None, chance)
+                if np.count_nonzero(chosen) < max(_WORTH_A_ROUND * remaining, 1 + early):
+                    break
+                leaving = chosen[rows]
+                owner, neighbour = rows[leaving], columns[leaving]
+                left, right = _pairs(owner)
+                fill = (neighbour[left] * count + neighbour[right])[left != right]
+                edges = distinct(np.concatenate([edges[~(leaving | chosen[columns])], fill]))
+                alive &= ~chosen
+                steps.append((np.flatnonzero(chosen), owner, neighbour, left, right))
+                self.early_rounds += early
+        self._lay_out(steps, np.flatnonzero(alive), edges)
+
+    def _lay_out(self, steps: list[tuple[Array, ...]], tail: Array, edges: Array) -> None:
+        count = self.count
+        self.position = position = np.empty(count, int)
+        position[np.concatenate([*(step[0] for step in steps), tail])] = np.arange(count)
+        keys = [
+            key
+            for pivots, owner, neighbour, _, _ in steps
+            for key in (pivots * (count + 1), owner * count + neighbour, neighbour * count + owner)
+        ]
+        pool = np.concatenate([*keys, tail * (count + 1), edges])
+        self._by_key = np.argsort(pool)
+        self._sorted_keys = pool[self._by_key]
+        self.rows, self.columns = position[pool // count], position[pool % count]
+        self.rounds = []
+        block = slot = 0
+        for pivots, owner, neighbour, left, right in steps:
+            p, e = len(pivots), len(owner)
+            pivot, moved = position[owner] - block, position[neighbour]
+            updated = _summing(self.slots(neighbour[left] * count + neighbour[right]))
+            parts = [slice(slot + a, slot + b) for a, b in ((0, p), (p, p + e), (p + e, p + 2 * e))]
+            to_pivots = RowSum(pivot, np.arange(e), 1.0, (p, e))
+            self.rounds.append(
+                Round(
+                    slice(block, block + p), parts[0], parts[1], parts[2],
+                    pivot, moved, left, right, *updated, *_summing(moved), to_pivots,
+                )
+            )  # fmt: skip
+            block, slot = block + p, slot + p + 2 * e
+        self.tail, self.tail_slot = block, slot
+        late_rounds = self.rounds[self.early_rounds :]
+        self.first_late = late_rounds[0].blocks.start if late_rounds else block
+
+    def slots(self, keys: Array) -> Array:
+        """Where the blocks `row * count + column`, in the old numbering, lie in the pool."""
+        return self._by_key[np.searchsorted(self._sorted_keys, keys)]
+
+
+def _choose(rows: Array, columns: Array, alive: Array, early: Array | None, chance: Array) -> Array:
+    degree = np.bincount(rows, minlength=len(alive))
+    if early is None:
+        limit = min(max(degree[alive].min() + 2, 2), _HIGHEST_DEGREE)
+        free = alive & (degree <= limit)
+    else:
+        free = early & (degree <= 2)
+    # Eliminating a block of degree three or more adds edges, so those wait their turn.
+    rank = (np.maximum(degree, 2) * 2 + np.cumsum(alive) % 2) * 2**20 + chance
+    chosen = np.zeros_like(free)
+    for _ in range(2):
+        contest = free[rows] & free[columns] & (rank[rows] >= rank[columns])
+        winners = free.copy()
+        winners[rows[contest]] = False
+        chosen |= winners
+        free = free & ~winners
+        free[columns[winners[rows]]] = False
+    return chosen
+
+
+def _pairs(owner: Array) -> tuple[Array, Array]:
+    """All ordered pairs of positions with the same value in the sorted `owner`."""
+    first = np.searchsorted(owner, owner)
+    size = np.searchsorted(owner, owner, "right") - first
+    left = np.repeat(np.arange(len(owner)), size)
+    return left, np.arange(len(left)) + (first - np.cumsum(size) + size)[left]
+
+
+def _summing(targets: Array) -> tuple[Array, RowSum]:
+    unique = distinct(targets)
+    rows = np.searchsorted(unique, targets)
+    return unique, RowSum(rows, np.arange(len(rows)), 1.0, (len(unique), len(rows)))

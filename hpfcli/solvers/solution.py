@@ -1,0 +1,79 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.case.schema.case import RESOURCE_SECTIONS
+from hpfcli.cider.equations import DC_RIPPLE
+from hpfcli.grid.branches import Branches
+from hpfcli.grid.network import Network
+from hpfcli.solvers.following import Orbit
+from hpfcli.solvers.nodal import NEARLY_DC
+
+Flows = list[tuple[Branches, Array]]
+
+
+@dataclass
+class Solution:
+    """RMS phasors at the solved `orders`. Any other order is zero.
+
+    `voltages` is [conductor, order]. `flows` has the current in each branch of the resources.
+    `orbits` has the periodic solution of each grid-following fleet, by its place in the network.
+    `dc_voltages` maps a converter's place in the case to its phasors by order, from order 0.
+    """
+
+    network: Network
+    orders: Array
+    voltages: Array
+    flows: Flows
+    iterations: int = 0
+    residual: float = 0.0
+    orbits: dict[int, Orbit] = field(default_factory=dict)
+    dc_voltages: dict[int, Array] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for place, orbit in self.orbits.items():
+            fleet, k = self.network.fleets[place], orbit.harmonics.k
+            if fleet.equations.has_dc:
+                phasors = np.zeros((len(fleet), k[-1] + 1), complex)
+                phasors[:, k] = np.sqrt(2) * orbit.signals[:, DC_RIPPLE]
+                phasors[:, 0] = fleet.equations.dc[0, :, 0] + orbit.signals[:, DC_RIPPLE, 0].real
+                self.dc_voltages.update(zip(fleet.branches.owner.tolist(), phasors, strict=True))
+
+    def voltages_at(self, orders: Array) -> Array:
+        """The voltages at another set of orders."""
+        return at_orders(self.voltages, self.orders, orders)
+
+
+def at_orders(phasors: Array, solved: Array, wanted: Array) -> Array:
+    place = np.minimum(np.searchsorted(solved, wanted), len(solved) - 1)
+    return phasors[..., place] * (solved[place] == wanted)
+
+
+def passive_flow(group: Branches, orders: Array, voltages: Array) -> Array:
+    table = group.admittance(np.where(orders == 0, NEARLY_DC, orders))
+    return group.currents(table, group.voltages(voltages))
+
+
+def complete_flows(network: Network, orders: Array, voltages: Array, driven: Flows) -> Flows:
+    """The flows in all resources, given those in the branches that drive the grid.
+
+    An ideal source's current is what the other branches at its conductors carry away.
+    """
+    ideal = [sources.branches for sources in network.sources if sources.ideal]
+    flows = [(group, flow) for group, flow in driven if not any(group is each for each in ideal)]
+    flows += [
+        (group, passive_flow(group, orders, voltages))
+        for group in network.passive
+        if ideal or group.section in RESOURCE_SECTIONS
+    ]
+    if ideal:
+        leaving = np.zeros_like(voltages)
+        for group, flow in flows:
+            np.add.at(leaving, group.start, flow)
+            np.subtract.at(leaving, group.end, flow)
+        flows += [(group, -leaving[group.start]) for group in ideal]
+    return [(group, flow) for group, flow in flows if group.section in RESOURCE_SECTIONS]

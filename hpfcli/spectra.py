@@ -1,0 +1,87 @@
+"""The phasors of one quantity, for all the elements that have it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.errors import Fault, InputError, did_you_mean
+
+_NO_FUNDAMENTAL_PU = 1e-7
+
+
+@dataclass
+class Spectra:
+    """`phasors[row, h]` is RMS, from order 0. Row r is conductor `phase[r]` of `element[r]`.
+
+    Rows are sorted by element. `names`, `kinds` and the per-unit `base` are by element.
+    """
+
+    quantity: str
+    names: list[str]
+    kinds: list[str]
+    base: Array
+    element: Array
+    phase: Array
+    phasors: Array
+
+    @property
+    def first_order(self) -> int:
+        return 0 if self.quantity == "dc_voltage" else 1
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Element e has the rows `bounds[e]:bounds[e + 1]`."""
+        return np.searchsorted(self.element, np.arange(len(self.names) + 1))
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def place(self, name: str) -> int:
+        name = str(name)
+        if name not in self.places:
+            owner = {"voltage": "node", "current": "resource", "dc_voltage": "DC link"}[self.quantity]
+            raise InputError(Fault(f"no {owner} '{name}'", hint=did_you_mean(name, self.names)))
+        return self.places[name]
+
+    def rows(self, name: str) -> slice:
+        place = self.place(name)
+        return slice(self.bounds[place], self.bounds[place + 1])
+
+    @property
+    def per_unit(self) -> Array:
+        return self.phasors / self.base[self.element, None]
+
+    def largest(self, by_row: Array) -> Array:
+        """By element, the largest value over its rows that is not NaN."""
+        return np.fmax.reduceat(by_row, self.bounds[:-1]) if self.names else by_row
+
+    @cached_property
+    def is_phase(self) -> Array:
+        """Neutrals are not, nor are numbered conductors far below their element's largest."""
+        first = abs(self.phasors[:, 1])
+        is_live = first > self.largest(first)[self.element] / 2
+        return np.isin(self.phase, ("a", "b", "c")) | (is_live & (self.phase != "n"))
+
+    @cached_property
+    def fundamental(self) -> Array:
+        """By row, and NaN where there is too little to refer harmonics to."""
+        first = abs(self.phasors[:, 1])
+        return np.where(first > _NO_FUNDAMENTAL_PU * self.base[self.element], first, np.nan)
+
+    @cached_property
+    def row_thd(self) -> Array:
+        return 100 * np.linalg.norm(self.phasors[:, 2:], axis=1) / self.fundamental
+
+    @cached_property
+    def thd(self) -> Array:
+        """In per cent, by element: the largest over its phases."""
+        return self.largest(np.where(self.is_phase, self.row_thd, np.nan))
+
+    def waveforms(self, rows: slice, samples: int) -> Array:
+        """[row, sample] over one period."""
+        coefficients = self.phasors[rows] / np.sqrt(2)
+        coefficients[:, 0] = self.phasors[rows, 0]
+        return np.fft.irfft(coefficients, samples, norm="forward")
