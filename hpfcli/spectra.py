@@ -42,7 +42,9 @@ class Spectra:
     def place(self, name: str) -> int:
         name = str(name)
         if name not in self.places:
-            owner = {"voltage": "node", "current": "resource", "dc_voltage": "DC link"}[self.quantity]
+            owner = {"voltage": "node", "current": "resource", "dc_voltage": "DC link"}[
+                self.quantity
+            ]
             raise InputError(Fault(f"no {owner} '{name}'", hint=did_you_mean(name, self.names)))
         return self.places[name]
 

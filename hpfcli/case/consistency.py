@@ -6,7 +6,7 @@ from hpfcli.case.findings import Findings
 from hpfcli.case.references import reachable
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
-from hpfcli.case.schema.connection import ABC, GROUND
+from hpfcli.case.schema.connection import ABC, FLOATING, GROUND
 from hpfcli.case.yaml_reader import Location
 
 Conductor = tuple[str, str]
@@ -53,8 +53,12 @@ def _check_stiff_voltages(case: Case, findings: Findings) -> None:
         if switch.closed:
             joined.setdefault(switch.from_, []).append(switch.to)
             joined.setdefault(switch.to, []).append(switch.from_)
-    stiff = [(("sources", i), s.name, s.node, s.live) for i, s in enumerate(case.sources) if s.ideal]
-    stiff += [(("ciders", i), c.name, c.node, ABC) for i, c in enumerate(case.ciders) if c.voltage_ln_v]
+    stiff = [
+        (("sources", i), s.name, s.node, s.live) for i, s in enumerate(case.sources) if s.ideal
+    ]
+    stiff += [
+        (("ciders", i), c.name, c.node, ABC) for i, c in enumerate(case.ciders) if c.voltage_ln_v
+    ]
     holders: dict[Conductor, str] = {}
     for location, name, node, phases in stiff:
         if other := next((holders[node, p] for p in phases if (node, p) in holders), None):
@@ -83,7 +87,6 @@ def _terminals(case: Case) -> Iterator[tuple[Location, str, tuple[str, ...], str
 
 def _check_conductors(case: Case, findings: Findings) -> None:
     neighbours: dict[Conductor, list[Conductor]] = {}
-    needed: list[tuple[Location, Conductor]] = []
 
     def join(one: Conductor, other: Conductor) -> None:
         neighbours.setdefault(one, [])
@@ -110,15 +113,21 @@ def _check_conductors(case: Case, findings: Findings) -> None:
     starts = [(source.node, phase) for source in case.sources for phase in source.live]
     starts += [(c.node, phase) for c in case.ciders if c.voltage_ln_v for phase in ABC]
     supplied = reachable(starts, neighbours)
-    present = {*neighbours, *((g.node, g.conductor) for g in case.groundings)}
+    present = {*neighbours, *supplied, *((g.node, g.conductor) for g in case.groundings)}
     present |= {(source.node, "n") for source in case.sources}
-    present |= {(w.node, "n") for t in case.transformers for w in t.windings if w.connection != "delta"}
+    present |= {
+        (w.node, "n") for t in case.transformers for w in t.windings if w.connection != "delta"
+    }
     for location, node, phases, star in _terminals(case):
-        needed += [(location, (node, label)) for label in phases if label != GROUND]
-        if star == "n" and location[0] == "loads":
-            needed.append((location, (node, star)))
-    for location, (node, label) in needed:
-        if (node, label) not in (supplied if label in ABC else present):
-            has = ", ".join(phase for phase in ABC if (node, phase) in supplied) or "none"
-            message = f"conductor {label} of node '{node}' has no path to a source"
-            findings.fault(location, message, f"the phases supplied there are: {has}")
+        wanted = [label for label in (*phases, star) if label not in (None, GROUND, FLOATING)]
+        dead = [label for label in wanted if label in ABC and (node, label) not in supplied]
+        absent = [label for label in phases if label in wanted and (node, label) not in present]
+        if not (dead or absent):
+            continue
+        has = ", ".join(phase for phase in ABC if (node, phase) in supplied) or "none"
+        message = f"conductor {(absent or dead)[0]} of node '{node}' has no path to a source"
+        # Behind an open conductor, the element's other phases still feed it.
+        is_fed = not absent and any((node, label) in supplied for label in phases)
+        (findings.warn if is_fed else findings.fault)(
+            location, message, f"phases supplied there: {has}"
+        )

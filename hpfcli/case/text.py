@@ -32,7 +32,9 @@ def read_text(path: Path) -> TextFile:
     try:
         text, guessed = _decode(content)
     except UnicodeError:
-        raise InputError(Fault("this is not a text file", str(path), hint="save as UTF-8")) from None
+        raise InputError(
+            Fault("this is not a text file", str(path), hint="save as UTF-8")
+        ) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1

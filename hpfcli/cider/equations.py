@@ -68,12 +68,6 @@ class Equations:
         return len(self.dc) > 0
 
     @property
-    def state_names(self) -> list[str]:
-        stages = {1: ["i_L"], 2: ["i_L", "v_C"], 3: ["i_L1", "v_C", "i_L2"]}[self.stages]
-        names = [f"{stage} {axis}" for stage in stages for axis in "dq"]
-        return names + [f"{n} integrator" for n in names] + ["v_dc", "v_dc integrator"] * self.has_dc
-
-    @property
     def state_count(self) -> int:
         return 4 * self.stages + 2 * self.has_dc
 
@@ -82,7 +76,7 @@ class Equations:
         return 5 if self.has_dc else 2
 
     def filter_slopes(self, u: Array, bridge: Array, imposed: Array) -> Array:
-        """`X_i du_i/dt = u_{i-1} - u_{i+1} - R_i u_i` in a stationary frame; u is [stage, phase]."""
+        """`X_i du_i/dt = u_{i-1} - u_{i+1} - R_i u_i` in each phase; u is [stage, phase]."""
         chain = np.concatenate([bridge[None], u, imposed[None]])
         return (chain[:-2] - chain[2:] - self.loss[:, None] * u) / self.storage[:, None]
 
@@ -147,17 +141,18 @@ class Equations:
         """The injected current, or a grid-forming converter's terminal voltage."""
         return states[2 * self.stages - 2 : 2 * self.stages]
 
-    def term_scales(self, nominal_v: Array) -> Array:
+    def term_scales(self, nominal_v: Array, power_va: Array | float) -> Array:
         """Typical sizes of the terms, [converter, term]."""
         volts = np.sqrt(3) * nominal_v
-        amps = self.rated_va[:, 0] / volts
+        amps = power_va / volts
         return np.stack([amps, amps, volts, volts, amps][: self.term_count], axis=1)
 
     def sinusoidal_signals(self, v_d: Array, setpoint: Array) -> Array:
         """The signals on a clean, balanced grid, losses aside: [signal, converter, 1]."""
         if not self.has_dc:
             return v_d[None, :, None]
-        outer, inner = v_d[:, None] + 0j, (setpoint.conj() / v_d)[:, None]
+        outer: Array = v_d[:, None] + 0j
+        inner: Array = (setpoint.conj() / v_d)[:, None]
         for i in reversed(range(self.stages)):
             outer, inner = inner, outer + (self.loss[i] + 1j * self.omega * self.storage[i]) * inner
         ripple = np.zeros_like(outer.real)

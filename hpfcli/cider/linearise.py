@@ -51,14 +51,35 @@ class Linearised:
             whole[:, :n, :n], whole[:, :n, n:], whole[:, n:, :n], whole[:, n:, n:],
         )  # fmt: skip
 
+    def state_response(self, harmonics: Array) -> Array:
+        """[converter, dq harmonic, state, input]."""
+        s = 1j * self.omega * harmonics[:, None, None] * np.eye(self.a.shape[1])
+        return np.linalg.solve(s - self.a[:, None], self.b[:, None] + 0j)
+
     def response(self, harmonics: Array) -> Array:
         """[converter, dq harmonic, output, input], with both pairs as upper and lower sideband."""
-        s = 1j * self.omega * harmonics[:, None, None] * np.eye(self.a.shape[1])
-        states = np.linalg.solve(s - self.a[:, None], self.b[:, None] + 0j)
-        response = self.c[:, None] @ states + self.d[:, None]
+        response = self.c[:, None] @ self.state_response(harmonics) + self.d[:, None]
         response[..., :2] = response[..., :2] @ FROM_SIDEBANDS
         response[..., :2, :] = TO_SIDEBANDS @ response[..., :2, :]
         return response
+
+
+def clean_steady_state(
+    equations: Equations, imposed: Array, setpoint: Array
+) -> tuple[Linearised, Array]:
+    """The linearisation and the states [state, converter, 1] on a clean, balanced grid.
+
+    `imposed` is `d + jq`, by converter. This is Newton's method on the signals.
+    """
+    signals = equations.sinusoidal_signals(imposed.real, setpoint)
+    pair = np.stack([imposed.real, imposed.imag], axis=1)[..., None]
+    for _ in range(4 if equations.has_dc else 1):
+        model = Linearised.at(equations, signals, setpoint)
+        terms = equations.nonlinear(signals, setpoint).swapaxes(0, 1)
+        inputs = np.concatenate([pair, terms - model.gain @ signals.swapaxes(0, 1)], axis=1)
+        states = -np.linalg.solve(model.a, model.b @ inputs)
+        signals = (model.c @ states + model.d @ inputs)[:, 2:].swapaxes(0, 1)
+    return model, states.swapaxes(0, 1)
 
 
 def zero_sequence_model(equations: Equations) -> tuple[Array, Array]:

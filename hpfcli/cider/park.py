@@ -35,3 +35,17 @@ def phase_matrices(by_sequence: Array) -> Array:
     """[kind, sequence, order] -> [kind, phase, phase, order], for a symmetrical element."""
     projectors = SEQUENCES[:, :, None] * SEQUENCES.conj()[:, None, :]
     return (projectors.reshape(3, 9).T @ by_sequence).reshape(len(by_sequence), 3, 3, -1)
+
+
+def frame_turns(voltage: Array) -> Array:
+    """What turns sidebands from each grid-following converter's frame into one at angle 0.
+
+    `voltage` and the result are [converter, upper or lower, k].
+    """
+    turn = voltage[:, :1, :1] / abs(voltage[:, :1, :1])
+    return np.concatenate([turn, turn.conj()], axis=1)
+
+
+def own_frame(voltage: Array) -> Array:
+    """A terminal voltage's sidebands -> its (d, q) coefficients in the converter's own frame."""
+    return FROM_SIDEBANDS @ (voltage / frame_turns(voltage))

@@ -5,7 +5,7 @@ Frequency is counted in orders of the fundamental, so an inductor is `j h X`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -80,7 +80,14 @@ class Branches:
     admittance: Callable[[Array], Array]
     circuit: Callable[[], Circuit] | None
     path: Literal["branch", "between starts", "none"] = "branch"
+    numerical: bool = False  # an aid to another tool's solver, with no modes worth listing
     keys: Array = field(default_factory=lambda: np.zeros((2, 0, 0), int))
+
+    def select(self, which: Array) -> "Branches":
+        by_entry = {
+            key: getattr(self, key)[which] for key in ("owner", "start", "end", "kind", "scale")
+        }
+        return replace(self, keys=self.keys[:, which], **by_entry)
 
     def voltages(self, conductor_voltages: Array) -> Array:
         return conductor_voltages[self.start] - conductor_voltages[self.end]
@@ -102,11 +109,27 @@ def one_kind_each(
 ) -> Branches:
     count = len(owner)
     start, end = start.reshape(count, -1), end.reshape(count, -1)
-    return Branches(section, owner, start, end, np.arange(count), np.ones(count), admittance, circuit)
+    return Branches(
+        section, owner, start, end, np.arange(count), np.ones(count), admittance, circuit
+    )
 
 
 def lumped(section: str, owner: Array, start: Array, end: Array, circuit: Circuit) -> Branches:
     return one_kind_each(section, owner, start, end, circuit.admittance, lambda: circuit)
+
+
+def ports(section: str, owner: Array, start: Array, end: Array) -> Branches:
+    """Branches with no admittance of their own."""
+    count, k = len(owner), start.size // len(owner)
+
+    def circuit() -> Circuit:
+        nothing = np.zeros((count, k, k))
+        return Circuit.shunt(nothing, nothing)
+
+    def admittance(orders: Array) -> Array:
+        return np.broadcast_to(0j, (count, k, k, len(orders)))
+
+    return replace(one_kind_each(section, owner, start, end, admittance, circuit), path="none")
 
 
 def series_rlc(

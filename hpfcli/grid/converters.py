@@ -1,6 +1,6 @@
 """Where the converters meet the grid. Each solver gives these branches their admittance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hpfcli.arrays import Array, numbered, positions_by
 from hpfcli.case.schema import Case
 from hpfcli.cider.equations import Equations
-from hpfcli.grid.branches import GROUNDED, Branches
+from hpfcli.grid.branches import GROUNDED, Branches, ports
 from hpfcli.grid.wiring import Wiring
 
 
@@ -30,6 +30,11 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.setpoint)
 
+    @property
+    def conducting(self) -> Branches:
+        """The branches, for a model in which the converters are more than current sources."""
+        return replace(self.branches, path="branch" if self.types.four_wire else "between starts")
+
 
 def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> list[Fleet]:
     forms = {
@@ -45,11 +50,7 @@ def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> l
         end = np.full_like(start, GROUNDED)
         if wires == 4:
             end[:] = [[wiring.star_point(cider.node, cider.neutral)] for cider in ciders]
-        branches = Branches(
-            "ciders", np.array(positions), start, end, kind, np.ones(len(ciders)),
-            lambda orders, count=len(names): np.zeros((count, 3, 3, len(orders))),  # type: ignore[misc]
-            None, "none",
-        )  # fmt: skip
+        branches = replace(ports("ciders", np.array(positions), start, end), kind=kind)
         setpoint = [sqrt(3) * c.voltage_ln_v if c.voltage_ln_v else c.power_va for c in ciders]
         fleets.append(
             Fleet(

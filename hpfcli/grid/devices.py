@@ -102,5 +102,7 @@ def _tables(device: Device) -> tuple[dict[int, Array], dict[int, Array], list[Co
             if same_order := term.h == term.from_h:
                 matrix(term.h)[i, j] += direct
             if mirrored or not same_order:
-                couplings.append((i, term.h, j, term.from_h, 0j if same_order else direct, mirrored))
+                couplings.append(
+                    (i, term.h, j, term.from_h, 0j if same_order else direct, mirrored)
+                )
     return currents, admittances, couplings

@@ -7,18 +7,23 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS
 
 
-def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
-    """Phase to ground, by node.
-
-    Nodes that lines join form a level. It takes its voltage from `nodes`, else from the first
-    source (or grid-forming converter) that reaches it, or the winding through which that does.
-    """
+def voltage_levels(case: Case, nodes: dict[str, int]) -> Array:
+    """For each node, the first node that lines join it to."""
     links = [link for section in LINK_SECTIONS for link in getattr(case, section)]
     if case.switches:
         links = [link for link in links if getattr(link, "closed", True)]
     near = np.array([nodes[link.from_] for link in links], int)
     far = np.array([nodes[link.to] for link in links], int)
-    level = components(len(nodes), near, far)
+    return components(len(nodes), near, far)
+
+
+def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
+    """Phase to ground, by node.
+
+    A level takes its voltage from `nodes`, else from the first source (or grid-forming
+    converter) that reaches it, or from the winding through which that does.
+    """
+    level = voltage_levels(case, nodes)
     stated = {level[nodes[name]]: node.voltage_ln_v for name, node in case.nodes.items()}
     steps: dict[int, list[tuple[int, float | None]]] = {}
     for transformer in case.transformers:

@@ -19,9 +19,13 @@ class LineConstants:
         self.kind = kind
         self.frequency_hz = frequency_hz
         self.r, self.x, self.b = _matrices(kind, size, frequency_hz, 1)
-        self.lumped = not (kind.skin_effect or kind.earth_return or kind.per_order or kind.long_line)
+        self.lumped = not (
+            kind.skin_effect or kind.earth_return or kind.per_order or kind.long_line
+        )
         if kind.size and np.linalg.cond(self.r + 1j * self.x) > 1e12:
-            raise InputError(Fault("its impedance matrix is singular", element=f"line type '{name}'"))
+            raise InputError(
+                Fault("its impedance matrix is singular", element=f"line type '{name}'")
+            )
         rows = [_matrices(row, size, frequency_hz, row.h) for row in kind.per_order]
         self._rows = np.moveaxis(np.array([(self.r, self.x, self.b), *rows]), 0, -1)
         self._row_orders = np.array([1, *(row.h for row in kind.per_order)])

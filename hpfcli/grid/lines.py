@@ -14,7 +14,7 @@ from hpfcli.grid.wiring import Wiring
 
 def line_branches(case: Case, wiring: Wiring) -> list[Branches]:
     styles = {name: (kind.conductors, kind.long_line) for name, kind in case.line_types.items()}
-    groups: dict[tuple[object, ...], list[int]] = {}
+    groups: dict[tuple[tuple[str, ...], tuple[str, ...], bool, bool, str], list[int]] = {}
     by_type = positions_by(case.lines, lambda line: (line.type, line.phases, line.to_phases))
     constants: dict[tuple[str, int], LineConstants] = {}
     for (name, _, _), positions in by_type.items():
@@ -24,10 +24,11 @@ def line_branches(case: Case, wiring: Wiring) -> list[Branches]:
             kind = case.line_types[name]
             constants[name, len(near)] = LineConstants(kind, len(near), case.frequency_hz, name)
         each = constants[name, len(near)]
-        groups.setdefault((near, far, long_line, each.lumped, each.shunt_path), []).extend(positions)
+        groups.setdefault((near, far, long_line, each.lumped, each.shunt_path), []).extend(
+            positions
+        )
     built = []
     for (near, far, *_), positions in groups.items():
-        assert isinstance(near, tuple) and isinstance(far, tuple)
         lines = [case.lines[position] for position in positions]
         names, kinds = numbered([line.type for line in lines])
         built += _pi_sections(

@@ -27,7 +27,14 @@ def impedance_branches(case: Case, wiring: Wiring) -> list[Branches]:
         return []
     omega = 2 * np.pi * case.frequency_hz
     rows = [
-        (i, *pair, each.r_ohm, each.x_ohm, 1e6 / (omega * (each.c_uf or np.inf)), each.parallel_r_ohm or 0)
+        (
+            i,
+            *pair,
+            each.r_ohm,
+            each.x_ohm,
+            1e6 / (omega * (each.c_uf or np.inf)),
+            each.parallel_r_ohm or 0,
+        )
         for i, each in enumerate(case.impedances)
         for pair in _pairs(each, wiring)
     ]

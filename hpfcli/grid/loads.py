@@ -1,36 +1,79 @@
 """Loads: a linear circuit and, for some, a current that follows their fundamental voltage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpfcli.arrays import Array, numbered
 from hpfcli.case.schema import Case
-from hpfcli.grid.branches import Branches, Circuit, lumped, series_rlc
+from hpfcli.case.schema.loads import Load
+from hpfcli.grid.branches import Branches, Circuit, lumped, one_kind_each, ports, series_rlc
 from hpfcli.grid.wiring import Wiring
+
+_NO_ZIP = (0.0, 0.0, 1.0)
+
+
+@dataclass
+class VoltageLaw:
+    """How the fundamental admittance follows the voltage, in per unit of the rated ones.
+
+    P and Q each go with `V^exponent` times a quadratic, between the `limits` (low, min, max).
+    """
+
+    exponents: Array
+    quadratics: Array
+    limits: Array
+
+    @classmethod
+    def of(cls, loads: list[Load], which: Array) -> "VoltageLaw":
+        laws, law = numbered(
+            (
+                x.exponents,
+                *(x.p_zip or _NO_ZIP),
+                *(x.q_zip or _NO_ZIP),
+                x.v_low_pu,
+                x.v_min_pu or 0,
+                x.v_max_pu or np.inf,
+            )
+            for x in loads
+        )
+        table = np.array([(*each[0], *each[1:]) for each in laws]).T[:, law[which]]
+        return cls(table[:2], table[2:8].reshape(2, 3, -1).swapaxes(0, 1), table[8:])
+
+    def factors(self, level: Array) -> Array:
+        """[conductance or susceptance, branch]."""
+        low, least, most = self.limits
+        held = np.clip(level, least, most)
+        z, i, p = self.quadratics
+        factors = held ** (self.exponents - 2) * ((z * held + i) * held + p)
+        if (sagging := level < least).any():
+            low, least, level = low[sagging], least[sagging], level[sagging]
+            slope = (factors[:, sagging] * least - low) / np.maximum(least - low, 1e-12)
+            factors[:, sagging] = np.where(level > low, (low + slope * (level - low)) / level, 1)
+        return factors
 
 
 @dataclass
 class ActiveLoads:
     """The branches of loads that are more than an impedance. All arrays are by branch.
 
-    `linear` is what the load's circuit already draws at the fundamental, in siemens.
-    `spectra[pattern[branch]]` maps an order to its phasor, per unit of the fundamental current.
+    `admittance` draws the rated power at `rated_v`. `linear` is what the load's circuit already
+    has at the fundamental. `spectra[pattern[branch]]` maps an order to its phasor, per unit of
+    the fundamental current.
     """
 
     branches: Branches
-    power_va: Array
+    admittance: Array
     rated_v: Array
-    exponents: Array
+    law: VoltageLaw
     linear: Array
     pattern: Array
     spectra: list[dict[int, complex]]
 
     def drawn(self, voltage: Array) -> Array:
         """The fundamental current at a fundamental voltage."""
-        level = abs(voltage) / self.rated_v
-        p, q = (level[:, None] ** (self.exponents - 2)).T
-        return (self.power_va.real * p - 1j * self.power_va.imag * q) * voltage / self.rated_v**2
+        g, b = self.law.factors(np.maximum(abs(voltage) / self.rated_v, 1e-12))
+        return (self.admittance.real * g + 1j * self.admittance.imag * b) * voltage
 
     def spectrum(self, orders: Array) -> Array:
         """[branch, order]."""
@@ -65,31 +108,62 @@ def build_loads(
     volts = nominal.tolist()
     rated = np.array([load.branch_voltage(volts[wiring.nodes[load.node]]) for load in loads])[owner]
     admittance = power.conj() / rated**2
-    series, parallel = np.array([load.shares for load in loads])[owner].T
-    built = circuits(owner, start, end, admittance * series, admittance * parallel)
+    series, parallel = admittance * np.array([load.shares for load in loads])[owner].T
+    built = circuits(owner, start, end, series, parallel)
+    linear = series + parallel
+    if given := {
+        i: x.harmonic_circuit.admittances for i, x in enumerate(loads) if x.harmonic_circuit
+    }:
+        some = np.isin(owner, list(given))
+        series, parallel = np.array([given[i] for i in owner[some].tolist()], complex).T
+        built += _given_circuits(owner[some], start[some], end[some], series, parallel)
+        linear[some] = series + parallel
 
-    is_active = [load.model != "impedance" or load.harmonic_model == "none" or load.spectrum in case.spectra for load in loads]
-    active = np.array(is_active)[owner] & (power != 0)
-    if (power == 0).any():
-        built.append(_ports(owner[power == 0], start[power == 0], end[power == 0]))
+    is_active = [x.model != "impedance" or x.spectrum in case.spectra for x in loads]
+    active = (np.array(is_active)[owner] & (power != 0)) | (
+        abs(linear - admittance) > 1e-12 * abs(admittance)
+    )
+    if (idle := power == 0).any():
+        built.append(ports("loads", owner[idle], start[idle], end[idle]))
     if not active.any():
         return built, None
     place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    patterns, pattern = numbered(
-        (loads[o].spectrum, p) for o, p in zip(owner[active].tolist(), place[active].tolist(), strict=True)
-    )
+    names, name = numbered([load.spectrum for load in loads])
+    most = int(place.max()) + 1
     return built, ActiveLoads(
-        _ports(owner[active], start[active], end[active]),
-        power[active],
+        ports("loads", owner[active], start[active], end[active]),
+        admittance[active],
         rated[active],
-        np.array([load.exponents for load in loads])[owner[active]],
-        (admittance * (series + parallel))[active],
-        pattern,
-        [_spectrum(case, name, phase) for name, phase in patterns],
+        VoltageLaw.of(loads, owner[active]),
+        linear[active],
+        (name[owner] * most + place)[active],
+        [_spectrum(case, each, phase) for each in names for phase in range(most)],
     )
 
 
-def circuits(owner: Array, start: Array, end: Array, series: Array, parallel: Array) -> list[Branches]:
+def _given_circuits(
+    owner: Array, start: Array, end: Array, series: Array, parallel: Array
+) -> list[Branches]:
+    """Here every reactance grows with the order, so a negative one is no physical circuit."""
+    physical = (np.minimum(series.real, parallel.real) >= 0) & (
+        np.maximum(series.imag, parallel.imag) <= 0
+    )
+    built = circuits(owner, start, end, series * physical, parallel * physical)
+    if physical.all():
+        return built
+    odd = ~physical
+    s, p = series[odd, None], parallel[odd, None]
+
+    def admittance(orders: Array) -> Array:
+        in_series = abs(s) ** 2 / np.where(s == 0, 1, s.real - 1j * orders * s.imag)
+        return (in_series + p.real + 1j * p.imag / orders)[:, None, None]
+
+    return [*built, one_kind_each("loads", owner[odd], start[odd], end[odd], admittance, None)]
+
+
+def circuits(
+    owner: Array, start: Array, end: Array, series: Array, parallel: Array
+) -> list[Branches]:
     """R with L or C, in series and in parallel, that have these admittances at the fundamental."""
     some = series != 0
     z = 1 / series[some]
@@ -103,13 +177,6 @@ def circuits(owner: Array, start: Array, end: Array, series: Array, parallel: Ar
         x = -1 / parallel.imag[some]
         built += series_rlc("loads", owner[some], start[some], end[some], 0 * x, x, 0 * x)
     return built
-
-
-def _ports(owner: Array, start: Array, end: Array) -> Branches:
-    """Branches with no admittance of their own."""
-    nothing = np.zeros((1, 1, 1))
-    ports = lumped("loads", owner, start, end, Circuit.shunt(nothing, nothing))
-    return replace(ports, kind=np.zeros(len(owner), int), path="none")
 
 
 def _spectrum(case: Case, name: str | None, phase: int) -> dict[int, complex]:

@@ -43,5 +43,6 @@ class Meters:
             sources.append(offset + branch)
             signs.append(2.0 * side - 1)
             offset += group.start.size
-        total = RowSum(*map(np.concatenate, (rows, sources, signs)), (len(self._rows), offset))  # type: ignore[call-arg]
+        row, source, sign = map(np.concatenate, (rows, sources, signs))
+        total = RowSum(row, source, sign, (len(self._rows), offset))
         return total(np.concatenate([flow.reshape(g.start.size, -1) for g, flow in flows]))

@@ -122,5 +122,7 @@ class Network:
             start = phases[nodes == np.bincount(nodes).argmax()] if len(phases) else members[:1]
             g = np.ones((1, len(start), len(start)))
             end = np.full_like(start, GROUNDED)
-            built.append(lumped("references", np.zeros(1, int), start, end, Circuit.shunt(g, 0 * g)))
+            built.append(
+                lumped("references", np.zeros(1, int), start, end, Circuit.shunt(g, 0 * g))
+            )
         return built

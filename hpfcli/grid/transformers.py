@@ -1,6 +1,6 @@
 """Transformers: on each leg of the core, coils coupled through their leakage impedances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -8,7 +8,15 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.transformers import Transformer, Winding
-from hpfcli.grid.branches import Branches, Circuit, lumped, one_kind_each, series_rlc
+from hpfcli.grid.branches import (
+    GROUNDED,
+    Branches,
+    Circuit,
+    from_sequences,
+    lumped,
+    one_kind_each,
+    series_rlc,
+)
 from hpfcli.grid.wiring import Wiring
 
 # With no delta and no magnetising branch, nothing would fix the zero-sequence voltage.
@@ -16,32 +24,35 @@ _LEAST_IRON_LOSS_PU = 1e-8
 
 
 @dataclass
-class _Leg:
-    """The coils on one leg, with `impedance` in ohm as seen on a coil of one volt."""
+class _Core:
+    """One transformer's coils as [leg, winding], with values by winding."""
 
     owner: int
-    start: list[int]
-    end: list[int]
-    volts: list[float]
-    impedance: Array
-    magnetising: Array  # the conductance across each coil, plus j times the susceptance
+    start: Array
+    end: Array
+    volts: Array
+    impedance: Array  # between the first coil and each other one, leg by leg, on coils of one volt
+    magnetising: Array  # conductance, plus j times the inductive susceptance
 
 
 def transformer_branches(case: Case, wiring: Wiring) -> list[Branches]:
-    groups: dict[tuple[int, bool], list[_Leg]] = {}
-    built = []
+    groups: dict[tuple[tuple[int, ...], bool], list[_Core]] = {}
+    built, antifloat = [], []
     for owner, transformer in enumerate(case.transformers):
-        for leg in _legs(owner, transformer, wiring):
-            groups.setdefault((len(leg.volts), transformer.constant_xr), []).append(leg)
+        core = _core(owner, transformer, wiring)
+        groups.setdefault((core.start.shape, transformer.constant_xr), []).append(core)
+        antifloat += _antifloat(transformer, core)
         for winding in transformer.windings:
             if winding.connection == "zigzag" and winding.neutral != "floating":
                 built.append(_zigzag_star(owner, transformer, winding, wiring))
-    for (_, constant_xr), legs in groups.items():
-        built += [_leakage(legs, constant_xr), *_magnetising(legs)]
+    for (_, constant_xr), cores in groups.items():
+        built += [_leakage(cores, constant_xr), *_magnetising(cores)]
+    if antifloat:
+        built.append(_constant_susceptances(*map(np.array, zip(*antifloat, strict=True))))
     return built
 
 
-def _legs(owner: int, transformer: Transformer, wiring: Wiring) -> list[_Leg]:
+def _core(owner: int, transformer: Transformer, wiring: Wiring) -> _Core:
     windings, z12 = transformer.windings, transformer.z12_pu
     coils = [_coils(winding, windings[0], wiring) for winding in windings]
     volts = [winding.branch_voltage(0) * winding.tap for winding in windings]
@@ -52,19 +63,27 @@ def _legs(owner: int, transformer: Transformer, wiring: Wiring) -> list[_Leg]:
         coils[1:], volts[1:] = [[coils[1][0]], [coils[1][1][::-1]]], [volts[1] / 2] * 2
         z23 = complex(2 * z12.real, 0.8 * z12.imag)
         z12 = z13 = complex(1.5 * z12.real, 1.2 * z12.imag)
-    shared = (z12 + z13 - z23) / 2
-    per_unit = np.array([[z12, shared], [shared, z13]])[: len(volts) - 1, : len(volts) - 1]
-    leg_va = transformer.rated_kva * 1e3 / len(coils[0])
+    legs, shared = len(coils[0]), (z12 + z13 - z23) / 2
+    if len(volts) == 3:
+        per_unit = np.array([[z12, shared], [shared, z13]])
+        per_unit = per_unit if legs == 1 else np.kron(np.eye(legs), per_unit)
+    else:
+        r0 = z12.real if transformer.r0_percent is None else transformer.r0_percent / 100
+        x0 = z12.imag if transformer.x0_percent is None else transformer.x0_percent / 100
+        per_unit = from_sequences(z12, complex(r0, x0), legs)
+    leg_va = transformer.rated_kva * 1e3 / legs
     iron = complex(transformer.no_load_loss_percent, transformer.magnetising_percent) / 100
-    if not iron and len(coils[0]) == 3 and all(each.connection == "wye" for each in windings):
+    if not iron and legs == 3 and all(each.connection == "wye" for each in windings):
         iron = _LEAST_IRON_LOSS_PU
-    across = transformer.magnetising_winding - 1
     magnetising = np.zeros(len(volts), complex)
-    magnetising[across] = iron * leg_va / volts[across] ** 2
-    return [
-        _Leg(owner, [c[0] for c in leg], [c[1] for c in leg], volts, per_unit / leg_va, magnetising)
-        for leg in zip(*coils, strict=True)
-    ]
+    for across in (
+        (0, 1) if transformer.magnetising_split else [transformer.magnetising_winding - 1]
+    ):
+        magnetising[across] = (
+            iron * leg_va / volts[across] ** 2 / (1 + transformer.magnetising_split)
+        )
+    start, end = np.array(coils).T
+    return _Core(owner, start, end, np.array(volts), per_unit / leg_va, magnetising)
 
 
 def _coils(winding: Winding, first: Winding, wiring: Wiring) -> list[tuple[int, int]]:
@@ -83,14 +102,15 @@ def _coils(winding: Winding, first: Winding, wiring: Wiring) -> list[tuple[int, 
     return [(end, start) if reverse else (start, end) for start, end in turned]
 
 
-def _leakage(legs: list[_Leg], constant_xr: bool) -> Branches:
-    turns = 1 / np.array([leg.volts for leg in legs])
-    others = turns.shape[1] - 1
+def _leakage(cores: list[_Core], constant_xr: bool) -> Branches:
+    legs, windings = cores[0].start.shape
+    turns = np.tile(1 / np.array([core.volts for core in cores]), legs)
     # Each further coil's voltage against the first one's, per volt of rating.
-    p = np.hstack([np.ones((others, 1)), -np.eye(others)]) * turns[:, None, :]
-    impedance = np.array([leg.impedance for leg in legs])
+    against_first = np.hstack([np.ones((windings - 1, 1)), -np.eye(windings - 1)])
+    p = np.kron(np.eye(legs), against_first) * turns[:, None, :]
+    impedance = np.array([core.impedance for core in cores])
     circuit = Circuit.inner(impedance.real, impedance.imag, p)
-    ends = [np.array([getattr(leg, key) for leg in legs]) for key in ("owner", "start", "end")]
+    ends = [np.array([getattr(core, key) for core in cores]) for key in ("owner", "start", "end")]
     if not constant_xr:
         return lumped("transformers", ends[0], ends[1], ends[2], circuit)
 
@@ -101,11 +121,39 @@ def _leakage(legs: list[_Leg], constant_xr: bool) -> Branches:
     return one_kind_each("transformers", ends[0], ends[1], ends[2], admittance, None)
 
 
-def _magnetising(legs: list[_Leg]) -> list[Branches]:
-    iron = np.array([leg.magnetising for leg in legs]).ravel()
-    start = np.array([leg.start for leg in legs]).ravel()
-    end = np.array([leg.end for leg in legs]).ravel()
-    owner = np.repeat([leg.owner for leg in legs], len(legs[0].volts))
+def _antifloat(transformer: Transformer, core: _Core) -> list[tuple[int, int, float]]:
+    """Owner, conductor and susceptance: half at each end of a coil, and half at a star point."""
+    if not transformer.antifloat_ppm:
+        return []
+    leg_va = transformer.rated_kva * 1e3 / len(core.start)
+    rows = []
+    for w, winding in enumerate(transformer.windings):
+        half = transformer.antifloat_ppm * 0.5e-6 * leg_va / winding.branch_voltage(0) ** 2
+        star = [(core.start if winding.clock % 4 == 2 else core.end)[0, w]]
+        ends = [*core.start[:, w], *core.end[:, w], *star * (winding.connection == "wye")]
+        rows += [(core.owner, key, half) for key in ends if key != GROUNDED]
+    return rows
+
+
+def _constant_susceptances(owner: Array, start: Array, susceptance: Array) -> Branches:
+    """In the time domain they stand as the inductors that match them at the fundamental."""
+    x = 1 / abs(susceptance[:, None, None])
+
+    def admittance(orders: Array) -> Array:
+        return -1j * susceptance[:, None, None, None] * np.ones(len(orders))
+
+    end = np.full_like(start, GROUNDED)
+    group = one_kind_each(
+        "transformers", owner, start, end, admittance, lambda: Circuit.series(0 * x, x)
+    )
+    return replace(group, numerical=True)
+
+
+def _magnetising(cores: list[_Core]) -> list[Branches]:
+    iron = np.tile([core.magnetising for core in cores], len(cores[0].start)).ravel()
+    start = np.ravel([core.start for core in cores])
+    end = np.ravel([core.end for core in cores])
+    owner = np.repeat([core.owner for core in cores], cores[0].start.size)
     built = []
     if (lossy := iron.real > 0).any():
         g = iron.real[lossy, None, None]
@@ -117,7 +165,9 @@ def _magnetising(legs: list[_Leg]) -> list[Branches]:
     return built + series_rlc("transformers", *ends, 0 * x, x, 0 * x)
 
 
-def _zigzag_star(owner: int, transformer: Transformer, winding: Winding, wiring: Wiring) -> Branches:
+def _zigzag_star(
+    owner: int, transformer: Transformer, winding: Winding, wiring: Wiring
+) -> Branches:
     """A zigzag's zero-sequence path to its star point, which no other winding sees."""
     z12 = transformer.z12_pu
     per_unit = z12 / abs(z12) * (transformer.zigzag_z0_percent or 10 * abs(z12)) / 100

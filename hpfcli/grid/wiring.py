@@ -69,7 +69,12 @@ class Wiring:
         ends: list[int] = []
         plain = not self._neutrals
         for owner, terminal in enumerate(terminals):
-            if plain and terminal.phases is ABC and terminal.connection == "wye" and not terminal.neutral:
+            if (
+                plain
+                and terminal.phases is ABC
+                and terminal.connection == "wye"
+                and not terminal.neutral
+            ):
                 first = self.nodes[terminal.node] * STRIDE
                 start, end = [first, first + 1, first + 2], [GROUNDED] * 3
             else:

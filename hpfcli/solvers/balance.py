@@ -57,7 +57,9 @@ class Balance:
         self.ports = [injector.branches for injector in self.injectors]
         self.system = NodalSystem(network, network.passive + self.ports, orders, self.ports)
         self.alone = not any(injector.couples_orders for injector in self.injectors)
-        self._iterated = self.system.at(self.injectors[0].fundamental) if self.alone else self.system
+        self._iterated = (
+            self.system.at(self.injectors[0].fundamental) if self.alone else self.system
+        )
 
     def stack(self, currents: list[Array]) -> Array:
         return np.concatenate([current.reshape(-1, current.shape[-1]) for current in currents])
@@ -78,7 +80,9 @@ class Balance:
 
         def step(x: Array) -> Array:
             states[:] = _split(x, shapes)
-            currents[:] = [i.inject(state, alone) for i, state in zip(injectors, states, strict=True)]
+            currents[:] = [
+                i.inject(state, alone) for i, state in zip(injectors, states, strict=True)
+            ]
             answers = zip(injectors, self._respond(currents), strict=True)
             return np.concatenate([injector.observe(v).ravel() for injector, v in answers])
 
@@ -129,24 +133,22 @@ def solve_balance(
     followers: Followers,
     progress: Progress,
     previous: Solution | None = None,
-    start: Array | None = None,
 ) -> Solution:
     """Solve at full power. If that stalls, ramp the setpoints up from zero, in adaptive steps."""
 
-    def attempt(share: float, near: Solution | None, start: Array | None, careful: bool) -> Solution:
-        if start is None and near is not None:
-            start = near.voltages_at(orders)
+    def attempt(share: float, near: Solution | None, careful: bool) -> Solution:
+        start = near.voltages_at(orders) if near else None
         return Balance(network, orders, followers(share, near), share).solve(start, careful)
 
     try:
-        return attempt(1, previous, start, careful=False)
+        return attempt(1, previous, careful=False)
     except Stalled as stalled:
         iterations = stalled.iterations
     reached, share, step, solved = 0.0, 0.0, 0.5, None
     while True:
         progress(f"Ramping the setpoints: {share:.0%}")
         try:
-            solved = attempt(share, solved, None, careful=True)
+            solved = attempt(share, solved, careful=True)
         except Stalled as stalled:
             iterations += stalled.iterations
             step = (share - reached) / 2
@@ -169,7 +171,7 @@ def _diagnosis(solved: Solution | None, reached: float, stalled_at: str) -> str:
             "is too large. Check its gains and the spectra."
         )
     network = solved.network
-    level = abs(solved.voltages_at(np.ones(1, int))[:-1, 0]) / network.nominal_v[network.node_of]
+    level = abs(solved.fundamental[:-1]) / network.nominal_v[network.node_of]
     level[~network.is_phase] = 1
     worst = int(abs(level - 1).argmax())
     node = network.node_names[network.node_of[worst]]

@@ -1,10 +1,10 @@
 """The coupled methods on the fast solver, with as many orders as the result needs."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from hpfcli.arrays import Array
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.solvers.balance import Progress, solve_balance
@@ -15,8 +15,8 @@ from hpfcli.solvers.solution import Solution
 
 _FIRST_MARGIN = 18  # orders beyond the highest one that is driven
 _MOST_ORDERS = 600
-# The converter current left at the edge of the solved band, per unit. See docs/model.md.
-_EDGE_CURRENT = 2e-5
+# What spills past the band comes back into the results some hundred times smaller.
+_SPILL_PU = 2e-5
 
 Solver = Callable[[Harmonics, Solution | None], Solution]
 
@@ -34,22 +34,22 @@ def solve_coupled(network: Network, progress: Progress, balanced: bool = False) 
     )
 
 
-def solve_at(
-    network: Network,
-    harmonics: Harmonics,
-    progress: Progress,
-    previous: Solution | None = None,
-    start: Array | None = None,
-) -> Solution:
-    def followers(share: float, near: Solution | None) -> dict[int, Injector]:
-        return {
-            place: FollowingInjector(fleet, harmonics, share, near.orbits[place] if near else None)
-            for place, fleet in enumerate(network.fleets)
-            if not fleet.types.forming
-        }
+def following_injectors(
+    network: Network, harmonics: Harmonics, share: float, near: Solution | None
+) -> dict[int, Injector]:
+    return {
+        place: FollowingInjector(fleet, harmonics, share, near.orbits[place] if near else None)
+        for place, fleet in enumerate(network.fleets)
+        if not fleet.types.forming
+    }
 
+
+def solve_at(
+    network: Network, harmonics: Harmonics, progress: Progress, previous: Solution | None = None
+) -> Solution:
     progress(f"Solving up to order {harmonics.orders[-1]}")
-    return solve_balance(network, harmonics.orders, followers, progress, previous, start)
+    followers = partial(following_injectors, network, harmonics)
+    return solve_balance(network, harmonics.orders, followers, progress, previous)
 
 
 def first_harmonics(network: Network, balanced: bool = False) -> Harmonics:
@@ -59,13 +59,13 @@ def first_harmonics(network: Network, balanced: bool = False) -> Harmonics:
 
 
 def with_enough_orders(network: Network, solver: Solver, balanced: bool = False) -> Solution:
-    """Orders past the solved band would fold back into it, so widen it until its edge is quiet."""
+    """Orders past the solved band would fold back into it, so widen it until little spills."""
     harmonics, solution, iterations = first_harmonics(network, balanced), None, 0
     while True:
         solution = solver(harmonics, solution)
         iterations = solution.iterations = iterations + solution.iterations
-        edge, node = edge_current(solution, harmonics)
-        if edge <= _EDGE_CURRENT:
+        spilt, node = spill(solution)
+        if spilt <= _SPILL_PU:
             return solution
         highest = int(harmonics.k[-1])
         if highest >= _MOST_ORDERS:
@@ -73,21 +73,23 @@ def with_enough_orders(network: Network, solver: Solver, balanced: bool = False)
                 f"the spectrum has not died out by order {highest}, worst at node '{node}'. "
                 "Likely cause: distortion so large that a converter's AC or DC voltage nears zero."
             )
-        wider = highest + max(12, highest // 3, int(12 * np.log10(edge / _EDGE_CURRENT)))
+        wider = highest + max(12, highest // 3, int(12 * np.log10(spilt / _SPILL_PU)))
         harmonics = Harmonics(harmonics.step, min(wider, _MOST_ORDERS), network.excited_orders)
 
 
-def edge_current(solution: Solution, harmonics: Harmonics) -> tuple[float, str]:
-    """The largest converter current among the top six dq harmonics, and its node."""
+def spill(solution: Solution) -> tuple[float, str]:
+    """The largest harmonic that a converter makes beyond the band, in per unit, and where."""
     network = solution.network
-    if not harmonics.step:
-        return 0.0, ""
-    top = harmonics.k > harmonics.k[-1] - 6
     worst = 0.0, ""
-    for group, flow in solution.flows:
-        if group.section == "ciders":
-            nodes = network.node_of[group.start[:, 0]]
-            base_a = network.case.base.power_kw * 1e3 / (3 * network.base_v[nodes])
-            edge = abs(harmonics.sidebands(flow)[..., top]).max(axis=(1, 2)) / np.sqrt(3) / base_a
-            worst = max(worst, (float(edge.max()), network.node_names[nodes[edge.argmax()]]))
+    for place, orbit in solution.orbits.items():
+        fleet, harmonics = network.fleets[place], orbit.harmonics
+        waveforms = harmonics.waveforms(orbit.signals).swapaxes(0, 1)
+        terms = np.fft.rfft(fleet.equations.nonlinear(waveforms, fleet.setpoint), norm="forward")
+        beyond = abs(terms[..., len(harmonics.k) :]).max(axis=2, initial=0).T
+        scales = fleet.equations.term_scales(fleet.nominal_v, network.case.base.power_kw * 1e3)
+        by_converter = (beyond / scales).max(axis=1)
+        if not fleet.equations.has_dc:
+            by_converter /= 4  # its only way back is the weak one, through 1 / v_d
+        node = network.node_of[fleet.branches.start[by_converter.argmax(), 0]]
+        worst = max(worst, (float(by_converter.max()), network.node_names[node]))
     return worst

@@ -28,8 +28,19 @@ def solve_decoupled(network: Network, progress: Progress) -> Solution:
             "grid-following converters inject no harmonics"
         )
     orders = np.array(sorted(network.excited_orders.union(known.tolist())))
-    ratios = at_orders(ratios, known, orders)
+    solution = _solve_with_ratios(network, orders, at_orders(ratios, known, orders), progress)
+    solution.warnings += warnings
+    return solution
 
+
+def fundamental_power_flow(network: Network, progress: Progress) -> Solution:
+    ratios = np.ones((len(network.case.ciders), 3, 1))
+    return _solve_with_ratios(network, np.ones(1, int), ratios, progress)
+
+
+def _solve_with_ratios(
+    network: Network, orders: Array, ratios: Array, progress: Progress
+) -> Solution:
     def followers(share: float, near: Solution | None) -> dict[int, Injector]:
         return {
             place: FixedSpectrumInjector(fleet, orders, ratios[fleet.branches.owner], share)
@@ -37,9 +48,7 @@ def solve_decoupled(network: Network, progress: Progress) -> Solution:
             if not fleet.types.forming
         }
 
-    solution = solve_balance(network, orders, followers, progress)
-    solution.warnings += warnings
-    return solution
+    return solve_balance(network, orders, followers, progress)
 
 
 def _calibrate(network: Network, progress: Progress) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpfcli.arrays import Array, numbered
 from hpfcli.cider.linearise import Linearised, zero_sequence_admittance
-from hpfcli.cider.park import phase_matrices
+from hpfcli.cider.park import frame_turns, own_frame, phase_matrices
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.injectors import Injector, with_admittance
@@ -38,6 +38,14 @@ class Orbit:
     def angle(self) -> Array:
         return np.angle(self.voltage[:, 0, 0])
 
+    def states(self, fleet: Fleet) -> tuple[Array, Array]:
+        """The states and the terminal voltage in each converter's own frame."""
+        imposed = own_frame(self.voltage)
+        mean = self.signals[..., :1].real.swapaxes(0, 1)
+        model = Linearised.at(fleet.equations, mean, fleet.setpoint)
+        inputs = np.concatenate([imposed, self.terms - model.gain @ self.signals], axis=1)
+        return np.einsum("nkij,njk->nik", model.state_response(self.harmonics.k), inputs), imposed
+
 
 class FollowingInjector(Injector):
     """The state is [converter, two voltage sidebands and then the remainders, k]."""
@@ -58,7 +66,9 @@ class FollowingInjector(Injector):
         mean = (member == np.arange(len(classes))[:, None]) / np.bincount(member)[:, None]
         equations = fleet.types.take(np.array([each[0] for each in classes]))
         setpoint = mean @ self.setpoint
-        model = Linearised.at(equations, equations.sinusoidal_signals(mean @ self.v_d, setpoint), setpoint)
+        model = Linearised.at(
+            equations, equations.sinusoidal_signals(mean @ self.v_d, setpoint), setpoint
+        )
         response = model.response(harmonics.k).transpose(0, 2, 3, 1)
 
         # The grid's matrix takes each sideband's response to itself. At the fundamental a
@@ -67,9 +77,12 @@ class FollowingInjector(Injector):
         admittance[..., 0] = 0
         zero = zero_sequence_admittance(equations, np.maximum(harmonics.orders, NEARLY_DC))
         by_sequence = np.concatenate([harmonics.place(admittance, 1), zero[:, None]], axis=1)
-        super().__init__(with_admittance(fleet, phase_matrices(by_sequence), member), harmonics.orders)
+        super().__init__(
+            with_admittance(fleet, phase_matrices(by_sequence), member), harmonics.orders
+        )
 
-        self.scale = np.hstack([volts[:, None], volts[:, None], fleet.equations.term_scales(fleet.nominal_v)])[..., None]
+        term_scales = fleet.equations.term_scales(fleet.nominal_v, fleet.equations.rated_va[:, 0])
+        self.scale = np.hstack([volts[:, None], volts[:, None], term_scales])[..., None]
         response[:, [0, 1], [0, 1]] += admittance
         self.to_current, self.to_signals = response[member, :2], response[member, 2:]
         self.gain = model.gain[member] + 0j
@@ -84,16 +97,16 @@ class FollowingInjector(Injector):
         if self.previous:
             signals[:] = self.harmonics.adopt(self.previous.signals, self.previous.harmonics)
         else:
-            signals[..., :1] = self.fleet.equations.sinusoidal_signals(self.v_d, self.setpoint).swapaxes(0, 1)
+            signals[..., :1] = self.fleet.equations.sinusoidal_signals(
+                self.v_d, self.setpoint
+            ).swapaxes(0, 1)
         self.remainder = self._terms(signals) - self.gain @ signals
         return self.observe(voltages)
 
     def inject(self, state: Array, alone: bool) -> Array:
         inputs = state * self.scale
         self.voltage = inputs[:, :2].copy()
-        first = inputs[:, :1, :1]
-        frame = first / abs(first)
-        frame = np.concatenate([frame, frame.conj()], axis=1)
+        frame = frame_turns(inputs)
         inputs[:, :2] *= frame.conj()
         self.signals = np.einsum("nijk,njk->nik", self.to_signals, inputs)
         self.terms = self._terms(self.signals)
@@ -101,7 +114,10 @@ class FollowingInjector(Injector):
         return self.harmonics.phasors(np.einsum("nijk,njk->nik", self.to_current, inputs) * frame)
 
     def observe(self, voltages: Array) -> Array:
-        return np.concatenate([self.harmonics.sidebands(voltages), self.remainder], axis=1) / self.scale
+        return (
+            np.concatenate([self.harmonics.sidebands(voltages), self.remainder], axis=1)
+            / self.scale
+        )
 
     @property
     def orbit(self) -> Orbit:

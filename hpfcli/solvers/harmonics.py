@@ -40,7 +40,9 @@ class Harmonics:
     def __init__(self, step: int, highest: int, excited: set[int]) -> None:
         self.step = step
         self.k = np.arange(0, highest + 1 + step, step) if step else np.zeros(1, int)
-        self.orders = np.array(sorted({*(self.k + 1).tolist(), *abs(self.k - 1).tolist(), *excited}))
+        self.orders = np.array(
+            sorted({*(self.k + 1).tolist(), *abs(self.k - 1).tolist(), *excited})
+        )
         self.upper = np.searchsorted(self.orders, self.k + 1)
         self.lower = np.searchsorted(self.orders, abs(self.k - 1))
         self.fundamental = int(self.upper[0])

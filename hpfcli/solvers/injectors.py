@@ -97,8 +97,7 @@ class CoupledDeviceInjector(Injector):
 
 def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
     """The fleet's branches, with an admittance table that is already at the solver's orders."""
-    path = "branch" if fleet.types.four_wire else "between starts"
-    return replace(fleet.branches, admittance=lambda _: table, kind=kind, path=path)  # type: ignore[arg-type]
+    return replace(fleet.conducting, admittance=lambda _: table, kind=kind)
 
 
 def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array) -> Branches:

@@ -20,7 +20,7 @@ _BACKWARD_ERROR = 1e-12
 
 def stamp_entries(group: Branches) -> tuple[Array, Array, Array, Array]:
     """Row, column, place in the flattened table and weight of all that a group adds to Y."""
-    count, k = group.start.shape
+    k = group.start.shape[1]
     sides = [(group.start, 1.0)] + [(group.end, -1.0)] * bool((group.end != GROUNDED).any())
     conductors = np.concatenate([side for side, _ in sides], axis=1)
     sign = np.repeat([sign for _, sign in sides], k)
@@ -74,7 +74,9 @@ class NodalSystem:
     def _factorise(self, width: int) -> bool:
         size, block, within = self.size, self._block, self._within
         count = int(block[-1]) + 1
-        rows, columns, places, weights = map(list, zip(*map(stamp_entries, self.groups), strict=True))
+        rows, columns, places, weights = map(
+            list, zip(*map(stamp_entries, self.groups), strict=True)
+        )
         tables = [self.tables[id(group)].reshape(-1, width) for group in self.groups]
         offsets = np.cumsum([0, *map(len, tables)])
         row, column = np.concatenate(rows), np.concatenate(columns)
@@ -85,7 +87,9 @@ class NodalSystem:
         ordering = Ordering(count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted)
         pool = RowSum(
             (ordering.slots(keys) * size + within[row]) * size + within[column],
-            np.concatenate([place + offset for place, offset in zip(places, offsets, strict=False)]),
+            np.concatenate(
+                [place + offset for place, offset in zip(places, offsets, strict=False)]
+            ),
             np.concatenate(weights),
             (len(ordering.rows) * size * size, offsets[-1]),
         )(np.concatenate(tables)).reshape(-1, size, size, width)

@@ -52,7 +52,7 @@ class Ordering:
         alive = np.ones(count, bool)
         # Among equals, every second block first: that halves a chain. Chance breaks other ties.
         chance = np.arange(count) * 2654435761 % 2**20
-        steps = []
+        steps: list[tuple[Array, ...]] = []
         self.early_rounds = 0
         for early in (True, False) if eliminate else ():
             while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS:

@@ -7,7 +7,9 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.equations import DC_RIPPLE
+from hpfcli.cider.park import positive_sequence
 from hpfcli.grid.branches import Branches
+from hpfcli.grid.converters import Fleet
 from hpfcli.grid.network import Network
 from hpfcli.solvers.following import Orbit
 from hpfcli.solvers.nodal import NEARLY_DC
@@ -46,6 +48,23 @@ class Solution:
     def voltages_at(self, orders: Array) -> Array:
         """The voltages at another set of orders."""
         return at_orders(self.voltages, self.orders, orders)
+
+    @property
+    def fundamental(self) -> Array:
+        """The voltages at order 1, by conductor."""
+        return self.voltages[:, np.searchsorted(self.orders, 1)]
+
+    def flow(self, group: Branches) -> Array:
+        """The flow in a group of the network, which a solver may have given an admittance."""
+        return next(flow for each, flow in self.flows if each.keys is group.keys)
+
+    def imposed(self, fleet: Fleet) -> tuple[Array, Array]:
+        """Each converter's frame angle, and the mean of what the grid imposes there, `d + jq`."""
+        if fleet.types.forming:
+            current = -self.flow(fleet.branches)[..., np.searchsorted(self.orders, 1)]
+            return fleet.angle, positive_sequence(current) * np.exp(-1j * fleet.angle)
+        voltage = positive_sequence(fleet.branches.voltages(self.fundamental))
+        return np.angle(voltage), abs(voltage) + 0j
 
 
 def at_orders(phasors: Array, solved: Array, wanted: Array) -> Array:

@@ -28,7 +28,7 @@ def solve(
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
     progress = progress or ignore_progress
-    network = Network(case, with_dc=method == "coupled")
+    network = Network(case, with_dc=method != "dc-excluded")
     if method == "decoupled" and solver == "fast":
         solution = solve_decoupled(network, progress)
     elif method == "decoupled":

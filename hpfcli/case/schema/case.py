@@ -57,7 +57,9 @@ class Case(Schema):
     name: Name = Field("case", description="Title. By default the file's stem.")
     frequency_hz: Annotated[float, Field(ge=10, le=1000)] = Field(50, description="Fundamental.")
     max_harmonic: Order = Field(25, description="Highest order in the results and in THD.")
-    base: Base = Field(default_factory=Base, description="Per-unit bases.")
+    base: Base = Field(
+        default_factory=lambda: Base.model_validate({}), description="Per-unit bases."
+    )
     spectra: dict[Name, Spectrum] = Field({}, description="Rows, or a CSV file of them, by name.")
     line_types: dict[Name, LineType] = Field({}, description="Line types by name.")
     cider_types: dict[Name, CiderType] = Field({}, description="Converter types by name.")

@@ -84,7 +84,9 @@ class CiderType(Schema):
                 f"an {' or '.join(_FILTERS[self.control])} filter, listed from the bridge outwards"
             )
         if self.forming and self.dc_link:
-            raise ValueError("the DC side of a grid-forming converter is not modelled: remove dc_link")
+            raise ValueError(
+                "the DC side of a grid-forming converter is not modelled: remove dc_link"
+            )
         return self
 
 
@@ -96,7 +98,8 @@ class Cider(Power, Element):
     voltage_ln_v: Positive | None = Field(None, description="Grid-forming: voltage setpoint.")
     angle_deg: Number | None = Field(None, description="Grid-forming: its angle, 0 by default.")
     neutral: Conductor | None = Field(
-        None, description="Where a fourth wire goes. By default `n` if the node has it, else ground."
+        None,
+        description="Where a fourth wire goes. By default `n` if the node has it, else ground.",
     )
 
     @model_validator(mode="after")

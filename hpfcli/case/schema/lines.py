@@ -74,7 +74,8 @@ class LineConstants(Schema):
             matrix = getattr(self, key)
             if len(matrix) != self.size:
                 raise ValueError(f"{key} and r_ohm_per_km differ in size")
-            if any(row[i] < 0 for i, row in enumerate(matrix)):
+            tabulated = key == "x_ohm_per_km" and getattr(self, "per_order", True)
+            if not tabulated and any(row[i] < 0 for i, row in enumerate(matrix)):
                 raise ValueError(f"{key} is negative on its diagonal")
         return self
 
@@ -112,9 +113,13 @@ class LineType(LineConstants):
     @model_validator(mode="after")
     def _check_rows(self) -> Self:
         if self.per_order and (self.skin_effect or self.earth_return):
-            raise ValueError("per_order replaces skin_effect and earth_return: give one or the other")
+            raise ValueError(
+                "per_order replaces skin_effect and earth_return: give one or the other"
+            )
         if any(row.size != self.size for row in self.per_order):
-            raise ValueError("per_order rows must have the form and size of the type's own constants")
+            raise ValueError(
+                "per_order rows must have the form and size of the type's own constants"
+            )
         no_repeated_rows([1, *(row.h for row in self.per_order)])
         return self
 

@@ -35,7 +35,9 @@ class SpectrumRow(Harmonic):
     @model_validator(mode="after")
     def _check_fundamental(self) -> Self:
         if self.is_fundamental and (self.percent, self.angle_deg) != (100, 0):
-            raise ValueError("h 1 is the fundamental, which is 100 percent at angle 0: leave it out")
+            raise ValueError(
+                "h 1 is the fundamental, which is 100 percent at angle 0: leave it out"
+            )
         return self
 
 

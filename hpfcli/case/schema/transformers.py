@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hpfcli.case.schema.connection import FLOATING, RatedTerminal
-from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Positive
+from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Number, Positive
 
 _VECTOR_GROUP = re.compile(r"(d|yn?|zn?)(d|yn?|zn?)(\d\d?)(?:(d|yn?|zn?)(\d\d?))?")
 _CONNECTIONS = {"d": "delta", "y": "wye", "z": "zigzag"}
@@ -46,7 +46,11 @@ class Winding(RatedTerminal):
     @model_validator(mode="after")
     def _check_winding(self) -> Self:
         self.exactly_one("voltage_ll_v", "voltage_v")
-        if self.centre_tap and (len(self.live), self.connection, self.voltage_ll_v) != (2, "wye", None):
+        if self.centre_tap and (len(self.live), self.connection, self.voltage_ll_v) != (
+            2,
+            "wye",
+            None,
+        ):
             raise ValueError("a centre-tapped winding takes two phases and voltage_v")
         if self.coils not in (1, 3) or (self.connection == "zigzag" and self.coils != 3):
             raise ValueError("a winding has one coil or three, and a zigzag three")
@@ -70,6 +74,10 @@ class Transformer(Element):
     r13_percent: NonNegative = Field(0, description="Resistance, windings 1-3.")
     x23_percent: Positive | None = Field(None, description="Reactance, windings 2-3.")
     r23_percent: NonNegative = Field(0, description="Resistance, windings 2-3.")
+    x0_percent: Positive | None = Field(
+        None, description="Zero-sequence reactance of two windings, if it differs."
+    )
+    r0_percent: NonNegative | None = Field(None, description="Zero-sequence resistance, likewise.")
     zigzag_z0_percent: Positive | None = Field(
         None, description="Zero-sequence impedance of a zigzag. By default a tenth of uk."
     )
@@ -77,6 +85,12 @@ class Transformer(Element):
     magnetising_percent: NonNegative = Field(0, description="Reactive no-load current.")
     magnetising_winding: Annotated[int, Field(ge=1, le=3)] = Field(
         1, description="The winding that the magnetising branch lies across."
+    )
+    magnetising_split: bool = Field(
+        False, description="Put half of it across each of the first two windings instead."
+    )
+    antifloat_ppm: Number = Field(
+        0, description="OpenDSS's constant susceptance to ground, in millionths of the rating."
     )
     constant_xr: bool = Field(False, description="`h (R + jX)` instead of `R + jhX`.")
 
@@ -109,13 +123,17 @@ class Transformer(Element):
             raise ValueError("uk_percent must be larger than r_percent")
         count, first = len(self.windings), self.windings[0]
         if len(self.given("x13_percent", "x23_percent")) != 2 * (count - 2):
-            raise ValueError("x13_percent and x23_percent go with a third winding, which needs both")
+            raise ValueError(
+                "x13_percent and x23_percent go with a third winding, which needs both"
+            )
         if self.magnetising_winding > count:
             raise ValueError("magnetising_winding names a winding that it does not have")
         if any(winding.coils != first.coils for winding in self.windings):
             raise ValueError("the windings must all be single-phase or all three-phase")
         if any(w.centre_tap for w in self.windings) and (first.centre_tap or count == 3):
             raise ValueError("only the second of two windings can have a centre tap")
+        if self.given("x0_percent", "r0_percent") and (count, first.coils) != (2, 3):
+            raise ValueError("x0_percent and r0_percent are for two three-phase windings")
         if first.clock:
             raise ValueError("the first winding is the reference: its clock is 0")
         for number, winding in enumerate(self.windings, 1):

@@ -1,0 +1,28 @@
+"""The JSON Schema of a case file."""
+
+from typing import Any
+
+from hpfcli.case.schema import Case
+
+_FILE_NAME = {"type": "string", "title": "file name"}
+
+
+def case_schema() -> dict[str, Any]:
+    """The models' schema, and what the reader resolves before the models see it."""
+    schema = Case.model_json_schema()
+    properties = schema["properties"]
+    properties["include"] = {
+        "anyOf": [_FILE_NAME, {"type": "array", "items": _FILE_NAME}],
+        "description": "Case files to add to, relative to this one.",
+    }
+    for section in properties.values():
+        # Names have a pattern, which pydantic writes in a form that editors do not complete.
+        if patterned := section.pop("patternProperties", None):
+            section["additionalProperties"] = next(iter(patterned.values()))
+        section.pop("propertyNames", None)
+    spectra, device = properties["spectra"], schema["$defs"]["Device"]["properties"]
+    spectra["additionalProperties"] = {"anyOf": [spectra["additionalProperties"], _FILE_NAME]}
+    for table in (device["table"], device["coupling"]):
+        table["anyOf"] = [{"type": table.pop("type"), "items": table.pop("items")}, _FILE_NAME]
+    schema["patternProperties"] = {"^x-": {}}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import click
+
+from hpfcli.cli import options
+from hpfcli.errors import Fault, InputError
+
+
+@click.command("check")
+@click.argument("paths", metavar="CASE...", type=options.PATH, nargs=-1, required=True)
+def command(paths: tuple[Path, ...]) -> None:
+    """Check case files, without solving them."""
+    from hpfcli.case.findings import singular
+    from hpfcli.case.load import load_case
+    from hpfcli.case.schema.case import ELEMENT_SECTIONS
+    from hpfcli.report import terminal
+
+    faults: list[Fault] = []
+    for path in paths:
+        try:
+            case = load_case(path)
+        except InputError as error:
+            faults += error.faults
+            continue
+        for warning in case.origin.warnings:
+            terminal.warn(warning)
+        counts = {section: len(getattr(case, section)) for section in ELEMENT_SECTIONS}
+        parts = [
+            f"{n} {singular(section) if n == 1 else section.replace('ciders', 'converters')}"
+            for section, n in counts.items()
+            if n
+        ]
+        terminal.say(f"{path}: ok ({', '.join(parts)})")
+    if faults:
+        raise InputError(faults)

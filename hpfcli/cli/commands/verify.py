@@ -1,0 +1,130 @@
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from hpfcli.cli import options
+
+
+@click.command("verify")
+@options.case_argument
+@options.method_option
+@options.solver_option
+@click.option(
+    "--tolerance",
+    metavar="PU",
+    type=options.POSITIVE,
+    default=1e-6,
+    show_default=True,
+    help="Largest error in magnitude.",
+)
+@click.option(
+    "--angle-tolerance",
+    metavar="MRAD",
+    type=options.POSITIVE,
+    help="Largest error in angle.  [default: 1 for each 1e-6 of --tolerance]",
+)
+@click.option(
+    "--max-periods",
+    metavar="N",
+    type=click.IntRange(min=1),
+    default=500,
+    show_default=True,
+    help="Give up if it has not settled by then.",
+)
+@click.option(
+    "--random-starts",
+    metavar="N",
+    type=click.IntRange(1, 100_000),
+    help="Also solve from this many distorted starts.",
+)
+@click.option(
+    "--seed", metavar="S", type=click.IntRange(0, 2**63 - 1), default=0, help="Their seed."
+)
+@options.out_option
+@options.json_option
+def command(
+    path: Path,
+    method: str,
+    solver: str,
+    tolerance: float,
+    angle_tolerance: float | None,
+    max_periods: int,
+    random_starts: int | None,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Confirm a result by a simulation in the time domain."""
+    from hpfcli.cli.job import Job
+    from hpfcli.dynamics.simulation import SimulationError
+    from hpfcli.report import terminal
+    from hpfcli.report.dynamics import kind_records, verification_tables
+    from hpfcli.report.files import Files, json_bytes, records_csv
+    from hpfcli.report.results import provenance, spectra_csv
+    from hpfcli.studies.random_starts import try_random_starts
+    from hpfcli.studies.verify import verify
+
+    job = Job(path, out, as_json)
+    started = time.perf_counter()
+    result = job.solve(method, solver=solver, screen=False)
+    seconds = time.perf_counter() - started
+    document = provenance(result)
+    starts = None
+    try:
+        with terminal.progress("Simulating") as update:
+            if random_starts:
+                starts = try_random_starts(result, random_starts, seed, update)
+                document["random_starts"] = asdict(starts)
+            checked = verify(result, update, tolerance, max_periods)
+    except SimulationError as error:
+        terminal.complain(f"{path}: {error}. `hpf stability` shows which modes are to blame.")
+        if as_json:
+            click.echo(
+                json_bytes(document | {"passed": False, "simulation": error.outcome}), nl=False
+            )
+        raise click.exceptions.Exit(1) from None
+
+    angle_tolerance = angle_tolerance or tolerance * 1e6
+    accurate = checked.e_abs_pu <= tolerance and checked.e_arg_mrad <= angle_tolerance
+    passed = accurate and (starts is None or starts.passed)
+    by_kind = kind_records(checked)
+    document |= {
+        "passed": passed,
+        "simulation": "settled",
+        "periods": checked.simulated.iterations,
+        "e_abs_pu": checked.e_abs_pu,
+        "e_arg_mrad": checked.e_arg_mrad,
+        "tolerance_pu": tolerance,
+        "angle_tolerance_mrad": angle_tolerance,
+        "solve_seconds": seconds,
+        "simulation_seconds": checked.seconds,
+        "kpi_by_kind": by_kind,
+    }
+    files: Files = {
+        "kpi.csv": records_csv(checked.records()),
+        "kpi_by_kind.csv": records_csv(by_kind),
+        "verify.json": json_bytes(document),
+        "time-domain/spectra.csv": spectra_csv(checked.simulated),
+    }
+
+    def show() -> None:
+        terminal.say(
+            f"Method {method}: {seconds:.3f} s. "
+            f"Simulation: {checked.seconds:.1f} s for {checked.simulated.iterations} periods."
+        )
+        terminal.show(*verification_tables(checked))
+        terminal.verdict(
+            accurate,
+            f"{'Passed' if accurate else 'Failed'}: e_abs {checked.e_abs_pu:.1e} p.u. (limit "
+            f"{tolerance:g}), e_arg {checked.e_arg_mrad:.2g} mrad (limit {angle_tolerance:g}).",
+        )
+        if starts:
+            terminal.verdict(
+                starts.passed,
+                f"{starts.same_solution} of {starts.starts} random starts reach the same solution "
+                f"(at most {starts.most_iterations} iterations).",
+            )
+
+    job.finish(files, document, show, passed)

@@ -1,0 +1,64 @@
+"""The steps that the solving commands share: read, solve, write, show."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hpfcli.case.load import load_case
+from hpfcli.case.schema import Case
+from hpfcli.errors import NoSolutionError
+from hpfcli.report import terminal
+from hpfcli.report.files import Content, json_bytes, write_files
+from hpfcli.result import Result
+from hpfcli.solvers.solve import solve
+from hpfcli.studies.screen import screen_warnings
+
+
+class Job:
+    """One command's work on one case file."""
+
+    def __init__(self, path: Path, out: Path | None, as_json: bool) -> None:
+        self.path, self.as_json = path, as_json
+        self.folder = out or Path("results") / path.stem
+        self._warned: set[str] = set()
+        with terminal.progress(f"Reading {path.name}"):
+            self.case: Case = load_case(path)
+        self.warn(*self.case.origin.warnings)
+
+    def warn(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                terminal.warn(warning)
+
+    def solve(self, method: str = "coupled", screen: bool = True, **options: Any) -> Result:
+        with terminal.progress(f"Solving ({method})") as update:
+            try:
+                result = solve(self.case, method, progress=update, **options)
+            except NoSolutionError as error:
+                raise NoSolutionError(f"{self.path}: {error}") from None
+            if screen:
+                result.warnings += screen_warnings(result)
+        self.warn(*result.warnings)
+        return result
+
+    def finish(
+        self,
+        files: Mapping[str, Content],
+        document: dict[str, Any],
+        show: Callable[[], None],
+        passed: bool = True,
+    ) -> None:
+        with terminal.progress("Writing the results"):
+            write_files(self.folder, files)
+        if self.as_json:
+            click.echo(json_bytes(document, indent=False), nl=False)
+        else:
+            terminal.say(self.case.name, "bold")
+            show()
+            names = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in files)
+            terminal.say(f"Written to {self.folder}: {', '.join(names)}", "dim")
+        if not passed:
+            raise click.exceptions.Exit(1)

@@ -1,0 +1,65 @@
+"""The command group, and the one place where errors become messages and exit codes."""
+
+import io
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.version import __version__
+
+_COMMANDS = ("run", "compare", "check", "example", "schema", "verify", "stability", "import")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = cmd_name.replace("import", "import_")
+        return import_module(f"hpfcli.cli.commands.{module}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _fail(ctx, 2, *map(str, error.faults))
+        except NoSolutionError as error:
+            _fail(ctx, 3, str(error))
+        except MemoryError:
+            _fail(ctx, 2, "the case needs more memory than this machine has")
+        except KeyboardInterrupt:
+            _fail(ctx, 130, "interrupted")
+
+
+def _fail(ctx: click.Context, code: int, *messages: str) -> None:
+    from hpfcli.report.terminal import complain
+
+    for message in messages:
+        complain(message)
+    ctx.exit(code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="hpf")
+def hpf() -> None:
+    """Harmonic power flow for grids full of converters.
+
+    \b
+    To start:
+      hpf example cigre-lv -o case.yaml
+      hpf run case.yaml
+
+    Exit codes: 0 done, 1 a check failed, 2 bad input, 3 no solution.
+    """
+    # The matrices are small, and further threads would only wait for each other.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")

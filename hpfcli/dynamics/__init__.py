@@ -1,0 +1,1 @@
+"""The grid and its converters as differential equations, for simulation and stability."""

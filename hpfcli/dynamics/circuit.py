@@ -1,0 +1,125 @@
+"""The grid as a lumped circuit: `E z' + G z = inputs`, with time in seconds."""
+
+import numpy as np
+from scipy import sparse
+
+from hpfcli.arrays import Array
+from hpfcli.case.findings import singular
+from hpfcli.errors import Fault, InputError
+from hpfcli.grid.branches import GROUNDED, Branches
+from hpfcli.grid.network import Network
+
+
+def require_lumped(network: Network, study: str) -> None:
+    faults = []
+    for group in network.branches:
+        if group.circuit is None:
+            names = network.case.element_names(group.section)
+            faults += [f"{singular(group.section)} '{names[owner]}'" for owner in group.owner]
+    if faults:
+        message = f"it has no lumped circuit, so `hpf {study}` cannot take it"
+        hint = "measured, tabulated and frequency-dependent data have none"
+        file = network.case.origin.file
+        raise InputError(Fault(message, file, element=e, hint=hint) for e in dict.fromkeys(faults))
+
+
+def block_diagonal(blocks: Array) -> sparse.csr_array:
+    count, rows, columns = blocks.shape
+    n, i, j = np.nonzero(blocks)
+    places = (n * rows + i, n * columns + j)
+    return sparse.csr_array((blocks[n, i, j], places), shape=(count * rows, count * columns))
+
+
+class LumpedGrid:
+    """z holds the conductors' voltages, each group's inner unknowns, and last the currents of the
+    grid-forming converters.
+
+    The converters' outputs, flattened from [converter, phase] fleet by fleet, enter through
+    `from_outputs`; `to_imposed` gives what the grid imposes on them in turn.
+    """
+
+    def __init__(self, network: Network, passive: list[Branches]) -> None:
+        self.network = network
+        self.omega = 2 * np.pi * network.case.frequency_hz
+        groups = passive + [sources.branches for sources in network.sources]
+        groups += network.references(groups + [fleet.conducting for fleet in network.fleets])
+        self.groups = groups
+        self.circuits = {id(group): group.circuit() for group in groups if group.circuit}
+        self.size = network.size
+        self._inner = {
+            id(group): self._reserve(len(group.owner) * self.circuits[id(group)].p.shape[1])
+            for group in groups
+        }
+        currents = [self._reserve(3 * len(f) * f.types.forming) for f in network.fleets]
+        self._unit = sparse.eye_array(self.size, format="csr")
+
+        self.e = self.g = sparse.csr_array((self.size, self.size))
+        for group in groups:
+            self._stamp(group)
+        inputs, outputs = [self._unit[:0]], [self._unit[:0]]
+        for fleet, rows in zip(network.fleets, currents, strict=True):
+            u, own = self.incidence(fleet.branches), self._unit[rows]
+            inputs.append(own if fleet.types.forming else u)
+            outputs.append(inputs[-1])
+            if fleet.types.forming:
+                # On three wires it sets no zero-sequence voltage, and carries no such current.
+                common = block_diagonal(
+                    np.full((len(fleet), 3, 3), (not fleet.types.four_wire) / 3)
+                )
+                self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
+        self.from_outputs = sparse.vstack(inputs, "csr").T
+        self.to_imposed = sparse.vstack(outputs, "csr")
+
+    def _reserve(self, count: int) -> slice:
+        self.size += count
+        return slice(self.size - count, self.size)
+
+    def incidence(self, group: Branches) -> sparse.csr_array:
+        """From z to the voltages of a group's branches."""
+        ends = np.concatenate([group.start.ravel(), group.end.ravel()])
+        live = np.flatnonzero(ends != GROUNDED)
+        count = group.start.size
+        signs = np.where(live < count, 1.0, -1.0)
+        return sparse.csr_array((signs, (live % count, ends[live])), shape=(count, self.size))
+
+    def _flow_matrices(self, group: Branches) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A group's branch currents are `first @ z + second @ z'`."""
+        circuit, scale = self.circuits[id(group)], group.scale[:, None, None]
+        u, own = self.incidence(group), self._unit[self._inner[id(group)]]
+        resistive = block_diagonal(scale * circuit.g[group.kind]) @ u
+        capacitive = block_diagonal(scale * circuit.c[group.kind] / self.omega) @ u
+        return resistive + block_diagonal(circuit.p[group.kind]).T @ own, capacitive
+
+    def _stamp(self, group: Branches) -> None:
+        circuit, scale = self.circuits[id(group)], group.scale[:, None, None]
+        u, own = self.incidence(group), self._unit[self._inner[id(group)]]
+        first, second = self._flow_matrices(group)
+        a, b = (block_diagonal(each[group.kind] / scale) for each in (circuit.a, circuit.b))
+        driving = block_diagonal(circuit.p[group.kind]) @ u
+        self.g = self.g + u.T @ first + own.T @ (a @ own - driving)
+        self.e = self.e + u.T @ second + own.T @ b @ own / self.omega
+
+    def emf_inputs(self, orders: Array) -> Array:
+        """The sources' part of the inputs, as RMS phasors [unknown, order]."""
+        inputs = np.zeros((self.size, len(orders)), complex)
+        for sources in self.network.sources:
+            inputs[self._inner[id(sources.branches)]] = -sources.emf(orders).reshape(
+                -1, len(orders)
+            )
+        return inputs
+
+    def flow(self, group: Branches, phasors: Array, orders: Array) -> Array:
+        first, second = self._flow_matrices(group)
+        flow = first @ phasors + 1j * self.omega * orders * (second @ phasors)
+        return flow.reshape(*group.start.shape, len(orders))
+
+    def owners(self) -> list[tuple[str, str]]:
+        """For each unknown, the element it belongs to and what it is."""
+        network = self.network
+        labels = [(f"node {network.node_names[node]}", "voltage") for node in network.node_of]
+        for group in self.groups:
+            if per_entry := self.circuits[id(group)].p.shape[1]:
+                names, kind = network.case.element_names(group.section), singular(group.section)
+                what = "current" if per_entry == 1 or group.start.shape[1] > 1 else "L-C circuit"
+                labels += [(f"{kind} {names[o]}", what) for o in np.repeat(group.owner, per_entry)]
+        return labels + [("grid", "current")] * (self.size - len(labels))

@@ -1,0 +1,94 @@
+"""Floquet exponents from the monodromy matrix: where one period takes a small disturbance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from hpfcli.arrays import Array
+from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.dynamics.radau import STAGES, Radau, Tangent, flatten
+from hpfcli.solvers.balance import Progress
+
+_STEPS = 100
+RESOLVED_ORDER = 4 * _STEPS / (2 * np.pi)  # four radians a step cost under 0.01 1/s of damping
+SMALLEST_MULTIPLIER = 1e-8  # of the largest
+_COMPRESS_AFTER_STEPS = (2, 10, 30)
+_SKETCH = 16
+
+
+class Monodromy:
+    def __init__(self, system: PeriodicSystem, progress: Progress) -> None:
+        self.system, self.progress = system, progress
+        self.radau = radau = Radau(system.grid, _STEPS)
+        unloaded = radau.unloaded(np.eye(system.grid.size))
+        self._imposed = radau.to_imposed @ unloaded
+        self._carried = unloaded[STAGES - 1 :: STAGES].copy()
+        self._loaded = radau.per_output[STAGES - 1 :: STAGES].copy()
+
+    def _tangents(self, task: str) -> Iterator[Tangent]:
+        for step, times in enumerate(self.radau.times):
+            self.progress(f"{task}: {step / _STEPS:.0%}")
+            yield Tangent(self.radau, self.system.models, self.system.jacobians(times))
+
+    def _converter_stages(self, tangent: Tangent, x: Array) -> tuple[list[Array], Array]:
+        z, rest = np.split(x, [self.system.grid.size])
+        alone = []
+        for inverse in tangent.inverses:
+            count, rows, _ = inverse.shape
+            own, rest = np.split(rest, [count * rows // STAGES])
+            from_first = inverse.reshape(count, rows, -1, STAGES) @ self.radau.restart
+            alone.append(from_first @ own.reshape(count, -1, x.shape[1]))
+        return tangent.solve(alone, self._imposed @ z)
+
+    def _factors(self) -> tuple[Array, Array, float]:
+        """The matrix as `exp(growth) * left @ right`. Fast modes die early, so its rank is low."""
+        system, scale = self.system, self.system.scale[:, None]
+        left, right, growth = np.diag(system.scale), np.diag(1 / system.scale), 0.0
+        for step, tangent in enumerate(self._tangents("Following disturbances over a period")):
+            stages, outputs = self._converter_stages(tangent, left)
+            z = self._carried @ left[: system.grid.size] + self._loaded @ outputs
+            left = np.concatenate([z, flatten([x[:, STAGES - 1 :: STAGES] for x in stages])])
+            size = abs(left / scale).max()
+            left, growth = left / size, growth + np.log(size)
+            if step in _COMPRESS_AFTER_STEPS:
+                q, r, order = linalg.qr(left / scale, mode="economic", pivoting=True)
+                rank = np.count_nonzero(abs(np.diag(r)) > 1e-12 * abs(r[0, 0]))
+                left, right = q[:, :rank] * scale, r[:rank] @ right[order]
+        return left, right, growth
+
+    def exponents(self, count: int) -> list[Exponent]:
+        """The least damped of the modes that the steps resolve, one of each conjugate pair."""
+        left, right, growth = self._factors()
+        multipliers, adjoint, vectors = linalg.eig(right @ left, left=True)
+        size = abs(multipliers)
+        usable = np.flatnonzero((multipliers.imag >= 0) & (size > SMALLEST_MULTIPLIER * size.max()))
+        chosen = usable[np.argsort(-size[usable])][: 2 * count]
+        omega = self.system.grid.omega
+        values = (np.log(multipliers[chosen]) + growth) * omega / (2 * np.pi)
+        shapes = left @ vectors[:, chosen]
+        participation = abs(shapes * (right.T @ adjoint[:, chosen].conj()))
+        values += 1j * omega * self._dominant_orders(shapes, values)
+        return [
+            Exponent(value, share)
+            for value, share in zip(values, participation.T, strict=True)
+            if abs(value) <= RESOLVED_ORDER * omega
+        ]
+
+    def _dominant_orders(self, shapes: Array, values: Array) -> Array:
+        """An exponent is fixed only up to multiples of the fundamental. This finds the multiple
+        at which the mode stores most energy, from random projections of its waveforms."""
+        system, radau = self.system, self.radau
+        mix = np.random.default_rng(0).normal(size=(_SKETCH, system.size)) * np.sqrt(system.storage)
+        x = np.ascontiguousarray(shapes, complex).view(float)
+        sketches = []
+        for tangent in self._tangents("Finding the modes' frequencies"):
+            stages, outputs = self._converter_stages(tangent, x)
+            z = radau.unloaded(x[: system.grid.size]) + radau.per_output @ outputs
+            whole = np.concatenate([z, flatten(stages)]).reshape(system.size, STAGES, -1)
+            sketches.append(np.tensordot(mix, whole, 1).view(complex))
+            x = whole[:, -1]
+        times, orders = radau.times.ravel(), np.arange(-2 * _STEPS, 2 * _STEPS + 1)
+        periodic = np.concatenate(sketches, axis=1) * np.exp(-np.outer(times, values))
+        analyse = np.exp(-1j * system.grid.omega * np.outer(orders, times)) * radau.weights
+        return orders[np.linalg.norm(analyse @ periodic, axis=0).argmax(axis=0)]

@@ -1,0 +1,99 @@
+"""Steps of the Radau IIA method, which damps the cables' very fast modes instead of ringing.
+
+The grid is linear, so its part is factorised once. Each converter's stage equations are solved
+on their own, and a small dense system joins them at their terminals. Quantities at the terminals
+are flattened from [converter, phase, stage], fleet by fleet.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import splu
+
+from hpfcli.arrays import Array
+from hpfcli.cider.phases import PhaseModel
+from hpfcli.dynamics.circuit import LumpedGrid
+
+STAGES = 7  # order 13
+
+
+def _tableau() -> tuple[Array, Array]:
+    """The stage times within a step, and the matrix that integrates up to each."""
+    points = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)
+    lagrange = np.linalg.inv(legendre.legvander(points, STAGES - 1))
+    return (points + 1) / 2, legendre.legval(points, legendre.legint(lagrange, lbnd=-1)).T / 2
+
+
+class Radau:
+    """`times[step, stage]` covers one period, and `weights` averages over it."""
+
+    def __init__(self, grid: LumpedGrid, steps: int) -> None:
+        nodes, integrate = _tableau()
+        length = 2 * np.pi / grid.omega / steps
+        self.times = (np.arange(steps)[:, None] + nodes) * length
+        self.weights = np.tile(integrate[-1], steps) / steps
+        # Stage slopes are `differentiate @ stage values - restart * first value`.
+        self.differentiate = np.linalg.inv(integrate) / length
+        self.restart = self.differentiate.sum(axis=1)
+        each = sparse.eye_array(STAGES)
+        stages = sparse.kron(grid.e, self.differentiate) + sparse.kron(grid.g, each)
+        self._lu = splu(sparse.csc_array(stages))
+        self._from_first = sparse.kron(grid.e, self.restart[:, None], "csr")
+        self._from_outputs = sparse.kron(grid.from_outputs, each, "csr")
+        self.to_imposed = sparse.kron(grid.to_imposed, each, "csr")
+        self.per_output = self._lu.solve(self._from_outputs.toarray())
+        self.impedance = self.to_imposed @ self.per_output
+
+    def unloaded(self, first: Array, inputs: Array | float = 0) -> Array:
+        """The grid's stage values, flattened from [unknown, stage], with the converters at rest."""
+        return self._lu.solve(self._from_first @ first + inputs)
+
+
+class Tangent:
+    """One step's stage equations, linearised. Vectors have a last axis of columns."""
+
+    def __init__(self, radau: Radau, models: list[PhaseModel], jacobians: list[Array]) -> None:
+        self.radau = radau
+        self.outputs = [slice(m.output.start * STAGES, m.output.stop * STAGES) for m in models]
+        self.inverses, self.per_imposed = [], []
+        stage = np.arange(STAGES)
+        for jacobian in jacobians:
+            count, _, n, _ = jacobian.shape
+            spread = np.zeros((count, n + 3, STAGES, n + 3, STAGES))
+            spread[:, :n, stage, :, stage] = jacobian.swapaxes(0, 1)
+            spread = spread.reshape(count, (n + 3) * STAGES, -1)[:, : n * STAGES]
+            a, b = np.split(spread, [n * STAGES], axis=2)
+            self.inverses.append(np.linalg.inv(np.kron(np.eye(n), radau.differentiate) - a))
+            self.per_imposed.append(self.inverses[-1] @ b)
+        self._splits = np.cumsum([3 * STAGES * len(each) for each in jacobians])[:-1]
+        if jacobians:
+            gains = [
+                each[:, rows].swapaxes(1, 2)
+                for each, rows in zip(self.per_imposed, self.outputs, strict=True)
+            ]
+            loop = flatten(self._by_converter(gains, radau.impedance.T)).T
+            self._lu = lu_factor(np.eye(len(loop)) - loop, check_finite=False)
+
+    def _by_converter(self, matrices: list[Array], terminals: Array) -> list[Array]:
+        parts = zip(matrices, np.split(terminals, self._splits), strict=True)
+        return [each @ part.reshape(len(each), 3 * STAGES, -1) for each, part in parts]
+
+    def solve(self, alone: list[Array], imposed: Array | float) -> tuple[list[Array], Array]:
+        """Close the loop through the grid. Returns the stage values, and the outputs among them.
+
+        `alone` is [converter, state and stage, column] with nothing imposed, and `imposed` is
+        what the grid would impose with the converters at rest.
+        """
+        open_loop = imposed + self.radau.impedance @ self._outputs(alone)
+        closed = lu_solve(self._lu, open_loop, check_finite=False)
+        added = self._by_converter(self.per_imposed, closed)
+        stages = [one + other for one, other in zip(alone, added, strict=True)]
+        return stages, self._outputs(stages)
+
+    def _outputs(self, stages: list[Array]) -> Array:
+        return flatten([each[:, rows] for each, rows in zip(stages, self.outputs, strict=True)])
+
+
+def flatten(by_fleet: list[Array]) -> Array:
+    return np.concatenate([each.reshape(-1, each.shape[-1]) for each in by_fleet])

@@ -1,0 +1,111 @@
+"""Advances the nonlinear system period by period, with Newton's method in each step."""
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.cider.phases import PhaseModel
+from hpfcli.dynamics.radau import STAGES, Radau, Tangent
+
+_TOLERANCE = 1e-10
+_RUNAWAY = 100  # times a filter's rated current or voltage
+_KEPT_BYTES = 2**30
+
+
+class Diverged(Exception):
+    def __init__(self, time: float, fleet: int, entry: int) -> None:
+        self.time, self.fleet, self.entry = time, fleet, entry
+
+
+class Stepper:
+    """Near the steady state each period is like the last, so its linearisations are kept and its
+    stage values are the first guess."""
+
+    def __init__(
+        self,
+        radau: Radau,
+        models: list[PhaseModel],
+        scales: list[Array],
+        z: Array,
+        states: list[Array],
+    ) -> None:
+        self.radau, self.models, self.scales = radau, models, scales
+        self.z, self.states = z, states
+        self._tangents: dict[int, Tangent] = {}
+        self._rises: dict[int, list[Array]] = {}
+        size = len(radau.impedance) ** 2 + sum(x.size * len(x) * STAGES**2 for x in states)
+        self._kept_steps = _KEPT_BYTES // (10 * size + 1)
+
+    def period(self, inputs: Array) -> tuple[Array, list[Array]]:
+        """The grid's and each fleet's waveforms, from inputs [unknown, step, stage]."""
+        radau, grid_stages, fleet_stages = self.radau, [], []
+        for step in range(len(radau.times)):
+            z = radau.unloaded(self.z, inputs[:, step].ravel())
+            if self.models:
+                with np.errstate(all="ignore"):
+                    stages = self._converter_stages(step, radau.to_imposed @ z)
+                z += radau.per_output @ self._outputs(stages)
+                self.states = [each[..., -1:] for each in stages]
+                fleet_stages.append(stages)
+            grid_stages.append(z.reshape(-1, STAGES))
+            self.z = grid_stages[-1][:, -1]
+        states = [np.concatenate(each, axis=-1) for each in zip(*fleet_stages, strict=True)]
+        return np.concatenate(grid_stages, axis=-1), states
+
+    def _outputs(self, stages: list[Array]) -> Array:
+        pairs = zip(self.models, stages, strict=True)
+        return np.concatenate([x[model.output].swapaxes(0, 1).ravel() for model, x in pairs])
+
+    def _converter_stages(self, step: int, unloaded: Array) -> list[Array]:
+        radau, models, times = self.radau, self.models, self.radau.times[step]
+        rises = self._rises.get(step) or [np.zeros(STAGES)] * len(models)
+        stages = [first + rise for first, rise in zip(self.states, rises, strict=True)]
+        tangent, last = self._tangents.get(step), np.inf
+        splits = np.cumsum([len(model.angle) for model in models])[:-1]
+        for _ in range(25):
+            at_terminals = (unloaded + radau.impedance @ self._outputs(stages)).reshape(
+                -1, 3, STAGES
+            )
+            imposed = [each.swapaxes(0, 1) for each in np.split(at_terminals, splits)]
+            points = list(zip(models, stages, imposed, strict=True))
+            try:
+                tangent = tangent or Tangent(
+                    radau, models, [m.jacobian(x, u, times) for m, x, u in points]
+                )
+            except np.linalg.LinAlgError:
+                break
+            alone = []
+            for (model, x, u), first, inverse in zip(
+                points, self.states, tangent.inverses, strict=True
+            ):
+                residual = model.slopes(x, u, times) - (x - first) @ radau.differentiate.T
+                alone.append(inverse @ residual.swapaxes(0, 1).reshape(len(inverse), -1, 1))
+            moves = [
+                each.reshape(len(each), -1, STAGES).swapaxes(0, 1)
+                for each in tangent.solve(alone, 0)[0]
+            ]
+            stages = [x + move for x, move in zip(stages, moves, strict=True)]
+            size = np.max(
+                [abs(move / scale).max() for move, scale in zip(moves, self.scales, strict=True)]
+            )
+            if not np.isfinite(size):
+                break
+            if size < _TOLERANCE:
+                if max(each.max() for each in self._excursions(stages)) > _RUNAWAY:
+                    break
+                self._rises[step] = [
+                    x - first for x, first in zip(stages, self.states, strict=True)
+                ]
+                if step < self._kept_steps:
+                    self._tangents[step] = tangent
+                return stages
+            if size > 0.03 * last:
+                tangent = None
+            last = size
+        excursions = self._excursions(self.states)
+        fleet = int(np.argmax([each.max() for each in excursions]))
+        raise Diverged(float(times[0]), fleet, int(excursions[fleet].argmax()))
+
+    def _excursions(self, states: list[Array]) -> list[Array]:
+        """By converter, its largest filter state against the rated value."""
+        triples = zip(self.models, states, self.scales, strict=True)
+        return [abs(x / scale)[: m.filter_size].max(axis=(0, 2)) for m, x, scale in triples]

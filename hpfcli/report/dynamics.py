@@ -1,0 +1,105 @@
+"""Tables and documents of `hpf verify` and `hpf stability`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hpfcli.report.tables import Table, number
+from hpfcli.studies.stability import Stability
+from hpfcli.studies.verify import Verification, instrument_accuracy
+
+_QUANTITIES = {"voltage": "V", "current": "I", "dc_voltage": "V dc"}
+
+
+def kind_records(verification: Verification) -> list[dict[str, Any]]:
+    return [
+        {"quantity": quantity, "kind": kind, "h": h, "e_abs_pu": e_abs[h], "e_arg_mrad": e_arg[h]}
+        | dict(zip(("class_05_percent", "class_05_mrad"), instrument_accuracy(h), strict=True))
+        for (quantity, kind), (e_abs, e_arg) in verification.by_kind().items()
+        for h in range(quantity != "dc_voltage", len(e_abs))
+    ]
+
+
+def verification_tables(verification: Verification) -> list[Table]:
+    return [_by_order(verification), _by_kind(verification)]
+
+
+def _by_order(verification: Verification) -> Table:
+    errors = [each for each in verification.errors if each.spectra.names]
+    rows = []
+    for h in range(1, verification.result.max_harmonic + 1):
+        sizes = (abs(each.per_unit[:, h]).max(initial=0) for each in verification.simulated.spectra)
+        if max(sizes) < 1e-7 and max(each.e_abs_pu[:, h].max() for each in errors) < 1e-7:
+            continue
+        pairs = [
+            (each.e_abs_pu[:, h].max(), np.fmax.reduce(each.e_arg_mrad[:, h])) for each in errors
+        ]
+        percent, mrad = instrument_accuracy(h)
+        rows.append(
+            [
+                str(h),
+                *(number(v, ".1e") for pair in pairs for v in pair),
+                percent,
+                number(mrad, "g"),
+            ]
+        )
+    headings = [
+        f"{_QUANTITIES[each.spectra.quantity]}\n{kpi}"
+        for each in errors
+        for kpi in ("e_abs\np.u.", "e_arg\nmrad")
+    ]
+    columns = ["h", *headings, "Class 0.5\nsize\n%", "Class 0.5\nangle\nmrad"]
+    note = "Angles of phasors below 0.001 p.u., and orders with no content, are left out."
+    return Table("Largest error at each order", columns, rows, 0, note)
+
+
+def _by_kind(verification: Verification) -> Table:
+    rows = []
+    for (quantity, kind), (e_abs, e_arg) in verification.by_kind().items():
+        angle = ["-", "-"]
+        if not np.isnan(e_arg).all():
+            angle = [number(np.nanmax(e_arg), ".1e"), str(np.nanargmax(e_arg))]
+        size = [number(e_abs.max(), ".1e"), str(e_abs.argmax())]
+        rows.append(
+            [kind.replace("none", "other nodes"), quantity.replace("dc_", "DC "), *size, *angle]
+        )
+    columns = ["Resource", "Quantity", "e_abs\np.u.", "at\norder", "e_arg\nmrad", "at\norder"]
+    return Table("Largest error by kind of resource", columns, rows, 2)
+
+
+def stability_document(stability: Stability) -> dict[str, Any]:
+    return {
+        "stable": stability.stable,
+        "max_real_per_s": stability.max_real_per_s,
+        "state_count": stability.state_count,
+        "modes": [asdict(mode) for mode in stability.modes],
+    }
+
+
+def stability_table(stability: Stability) -> Table:
+    rows = []
+    for mode in stability.modes:
+        elements = list(mode.elements.items())[:2]
+        rows.append(
+            [
+                "\n".join(f"{name} {share:.0%}" for name, share in elements),
+                next(iter(mode.states)).rpartition(": ")[2],
+                number(mode.real_per_s, "+.2f"),
+                number(mode.frequency_hz, ".1f"),
+                number(100 * mode.damping_ratio),
+            ]
+        )
+    columns = ["Taking part most", "Leading state", "Real part\n1/s", "Frequency\nHz", "Damping\n%"]
+    failed = [place for place, mode in enumerate(stability.modes) if mode.grows]
+    return Table("Least damped modes", columns, rows, 2, failed=failed)
+
+
+def stability_verdict(stability: Stability) -> str:
+    if not stability.modes:
+        return "Stable: the grid stores no energy, so it has no modes."
+    first = stability.modes[0]
+    mode = f"{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
+    if stability.stable:
+        return f"Stable: no mode grows. The least damped has {mode}."
+    return f"Unstable: a mode grows with {mode}, led by {next(iter(first.elements))}."

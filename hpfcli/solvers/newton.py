@@ -1,0 +1,157 @@
+"""The paper's Algorithm 1: Newton-Raphson on the mismatch between grid and resources."""
+
+import numpy as np
+from scipy import sparse
+
+from hpfcli.arrays import Array
+from hpfcli.errors import Fault, InputError, NoSolutionError
+from hpfcli.grid.network import Network
+from hpfcli.solvers.balance import TOLERANCE, Progress, other_injectors
+from hpfcli.solvers.coupled import has_followers, solve_coupled, with_enough_orders
+from hpfcli.solvers.harmonics import Harmonics
+from hpfcli.solvers.hybrid import HybridGrid, Ports
+from hpfcli.solvers.injectors import CoupledDeviceInjector, FormingInjector, LoadInjector
+from hpfcli.solvers.newton_resources import (
+    CoupledDevices,
+    FollowingConverters,
+    NonlinearLoads,
+    forming_equations,
+)
+from hpfcli.solvers.solution import Solution, complete_flows
+
+MAX_BYTES = 4 * 2**30
+_MOST_ITERATIONS = 30
+
+
+def solve_newton(network: Network, progress: Progress) -> Solution:
+    if has_followers(network):
+        return with_enough_orders(network, lambda each, _: Newton(network, each).solve(progress))
+    if network.fleets or network.active_loads or any(any(d.couplings) for d in network.devices):
+        return Newton(network, Harmonics(0, 1, network.excited_orders)).solve(progress)
+    return solve_coupled(network, progress)  # all nodes are passive: one linear solve is left
+
+
+class Newton:
+    def __init__(self, network: Network, harmonics: Harmonics) -> None:
+        self.network, self.harmonics = network, harmonics
+        self.orders = orders = harmonics.orders
+        injectors = other_injectors(network, orders, 1)
+        self.constant = [i for i in injectors if not isinstance(i, FormingInjector | LoadInjector)]
+        self.converters = {
+            place: FollowingConverters(fleet, harmonics)
+            for place, fleet in enumerate(network.fleets)
+            if not fleet.types.forming
+        }
+        self.following: list[FollowingConverters | NonlinearLoads | CoupledDevices] = [
+            *self.converters.values(),
+            *(NonlinearLoads(i) for i in injectors if isinstance(i, LoadInjector)),
+            *(CoupledDevices(i) for i in injectors if isinstance(i, CoupledDeviceInjector)),
+        ]
+        self.ports = Ports(network, [each.branches for each in self.following])
+        self._refuse_if_too_large()
+        self.grid = HybridGrid(network, orders, self.ports, self.constant)
+        width = 2 * len(orders)
+        self.incidences = [
+            sparse.kron(self.ports.incidence(each.branches), sparse.eye_array(width), "csr")
+            for each in self.following
+        ]
+        self.shunt = sparse.diags_array(np.repeat(self.grid.shunt, width))
+
+        # A forming port must meet its converter's equations; at any other, no current is left.
+        self.formers = [fleet for fleet in network.fleets if fleet.types.forming]
+        others = (len(self.ports) - self.ports.forming) * width
+        parts = [forming_equations(fleet, orders) for fleet in self.formers]
+        parts.append(
+            (sparse.csr_array((others, others)), sparse.eye_array(others), np.zeros(others))
+        )
+        on_voltage, on_current, emf = zip(*parts, strict=True)
+        self.on_voltage, self.on_current = (
+            sparse.block_diag(on_voltage),
+            sparse.block_diag(on_current),
+        )
+        self.emf = np.concatenate(emf)
+        is_forming = np.arange(len(self.ports)) < self.ports.forming
+        self.scale = np.repeat(
+            self.grid.nominal_v * np.where(is_forming, self.grid.shunt, 1), width
+        )
+
+    def _refuse_if_too_large(self) -> None:
+        unknowns = 2 * len(self.ports) * len(self.orders)
+        needed = 3 * 8 * unknowns**2  # the Jacobian, its factors, and what it is built from
+        if needed > MAX_BYTES:
+            raise InputError(
+                Fault(
+                    f"too large for the newton solver: {unknowns:,} unknowns would need "
+                    f"{needed / 2**30:,.1f} GiB of memory; the limit is {MAX_BYTES // 2**30} GiB",
+                    self.network.case.origin.file,
+                    hint="use --solver fast",
+                )
+            )
+
+    def _step(self, x: Array, idle: bool = False) -> Array:
+        grid = self.grid
+        voltage = grid.to_voltage @ x + grid.voltage_offset
+        supplied, gain = self.shunt @ voltage, self.shunt
+        self.currents = []
+        for each, incidence in () if idle else zip(self.following, self.incidences, strict=True):
+            own = (incidence @ voltage).view(complex).reshape(*each.branches.start.shape, -1)
+            current, own_gain = each.respond(own)
+            self.currents.append(current)
+            supplied = supplied + incidence.T @ current.ravel().view(float)
+            gain = gain + incidence.T @ own_gain @ incidence
+        self.supplied = supplied
+        left = grid.to_current @ x + grid.current_offset - supplied
+        mismatch = self.on_voltage @ voltage + self.on_current @ left - self.emf
+        on_voltage = self.on_voltage - self.on_current @ gain
+        jacobian = (on_voltage @ grid.to_voltage + self.on_current @ grid.to_current).toarray()
+        rows = abs(jacobian).max(axis=1)
+        jacobian /= rows[:, None]
+        return np.linalg.solve(jacobian, -mismatch / rows)
+
+    def solve(self, progress: Progress, start: Array | None = None) -> Solution:
+        """From a flat start, or from the voltages `start` [conductor, order]."""
+        count, s = len(self.ports), self.ports.forming
+        x = self._step(np.zeros(len(self.scale)), idle=True)
+        phasors = x.view(complex).reshape(count, -1)
+        phasors *= self.orders == 1
+        if start is not None:
+            phasors[s:] = start[self.ports.start[s:]]
+        with np.errstate(all="ignore"):
+            for iteration in range(1, _MOST_ITERATIONS + 1):
+                progress(f"Newton-Raphson, iteration {iteration}")
+                try:
+                    step = self._step(x)
+                except np.linalg.LinAlgError:
+                    step = np.full_like(x, np.inf)
+                change = np.nan_to_num(abs(step) / self.scale, nan=np.inf)
+                if change.max() <= TOLERANCE:
+                    return self._solution(x, iteration, float(change.max()))
+                if change.max() > 1e6:
+                    break
+                x = x + step
+        port = change.reshape(count, -1).max(axis=1).argmax()
+        node = self.network.node_names[self.network.node_of[self.ports.start[port]]]
+        raise NoSolutionError(
+            f"Newton-Raphson did not converge, worst at node '{node}'. Likely cause: more power "
+            "than the grid can carry (voltage collapse). The fast solver says how much it can."
+        )
+
+    def _solution(self, x: Array, iterations: int, residual: float) -> Solution:
+        s, system, width = self.ports.forming, self.grid.system, len(self.orders)
+        injected = self.supplied.view(complex).reshape(-1, width).copy()
+        formed = x.view(complex).reshape(-1, width)[:s] - injected[:s]
+        injected[:s] += formed
+        voltages = system.voltages(self.grid.with_constants(injected))
+        driven = [
+            (each.branches, -i) for each, i in zip(self.following, self.currents, strict=True)
+        ]
+        for each in self.constant:
+            group = each.branches
+            flow = group.currents(system.tables[id(group)], group.voltages(voltages))
+            driven.append((group, flow - each.constant))
+        for fleet in self.formers:
+            own, formed = np.split(formed, [3 * len(fleet)])
+            driven.append((fleet.branches, -own.reshape(-1, 3, width)))
+        flows = complete_flows(self.network, self.orders, voltages, driven)
+        orbits = {place: each.orbit() for place, each in self.converters.items()}
+        return Solution(self.network, self.orders, voltages, flows, iterations, residual, orbits)

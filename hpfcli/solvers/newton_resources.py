@@ -1,0 +1,125 @@
+"""The resources as Newton-Raphson sees them: what they inject, and its derivative.
+
+Voltages and currents are [entry, branch, order]. Derivatives act on their real and imaginary parts.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from hpfcli.arrays import Array
+from hpfcli.cider.linearise import (
+    clean_steady_state,
+    forming_impedance,
+    zero_sequence_admittance,
+)
+from hpfcli.cider.park import SEQUENCES, own_frame, phase_matrices, positive_sequence
+from hpfcli.grid.converters import Fleet
+from hpfcli.solvers.following import Orbit
+from hpfcli.solvers.harmonics import Harmonics
+from hpfcli.solvers.hybrid import by_order, real_form
+from hpfcli.solvers.injectors import CoupledDeviceInjector, LoadInjector
+from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.toeplitz import GridResponse, to_complex
+
+
+class FollowingConverters:
+    """Their operating points start on a clean grid, and are updated in every iteration."""
+
+    def __init__(self, fleet: Fleet, harmonics: Harmonics) -> None:
+        self.fleet, self.harmonics, self.branches = fleet, harmonics, fleet.branches
+        self.responses: list[GridResponse] = []
+        self.voltages = np.zeros(0)
+
+    def operating_points(self, voltages: Array) -> Array:
+        """[converter, state, real vector]."""
+        fleet, harmonics = self.fleet, self.harmonics
+        if self.responses:
+            steps = (voltages - self.voltages).reshape(len(fleet), -1).view(float)
+            pairs = zip(self.responses, steps, strict=True)
+            return np.array([each.states + each.state_gain @ step for each, step in pairs])
+        v_d = abs(positive_sequence(voltages[..., harmonics.fundamental]))
+        _, mean = clean_steady_state(fleet.equations, v_d + 0j, fleet.setpoint)
+        return mean.swapaxes(0, 1) * (np.arange(2 * len(harmonics.k) - 1) == 0)
+
+    def respond(self, voltages: Array) -> tuple[Array, sparse.sparray]:
+        fleet = self.fleet
+        self.responses = [
+            GridResponse.at(
+                fleet.equations.take(np.array([i])),
+                fleet.setpoint[[i]],
+                self.harmonics,
+                states,
+                voltages[i],
+            )
+            for i, states in enumerate(self.operating_points(voltages))
+        ]
+        self.voltages = voltages
+        currents = np.array([response.current for response in self.responses])
+        return currents, sparse.block_diag([sparse.csr_array(r.gain) for r in self.responses])
+
+    def orbit(self) -> Orbit:
+        harmonics, equations = self.harmonics, self.fleet.equations
+        bands = harmonics.sidebands(self.voltages)
+        states = harmonics.waveforms(to_complex(self.operating_points(self.voltages))).swapaxes(
+            0, 1
+        )
+        imposed = harmonics.waveforms(own_frame(bands)).swapaxes(0, 1)
+        terms = equations.terms(states, imposed, self.fleet.setpoint)
+        signals = equations.linear(states, imposed, terms)[1]
+        return Orbit(
+            harmonics, bands, *(harmonics.coefficients(x).swapaxes(0, 1) for x in (signals, terms))
+        )
+
+
+class NonlinearLoads:
+    def __init__(self, injector: LoadInjector) -> None:
+        self.injector, self.branches = injector, injector.branches
+
+    def respond(self, voltages: Array) -> tuple[Array, sparse.sparray]:
+        """They depend on their own fundamental alone, so two central differences do."""
+        injector, step = self.injector, 1e-5
+        state = injector.observe(voltages)
+        count, _, width = voltages.shape
+        slopes = np.stack(
+            [
+                (injector.inject(state + d, False) - injector.inject(state - d, False))[:, 0].view(
+                    float
+                )
+                for d in (step, 1j * step)
+            ],
+            axis=-1,
+        ) / (2 * step * injector.loads.rated_v[:, None, None])
+        entry, row, part = np.indices(slopes.shape).reshape(3, -1)
+        places = entry * 2 * width + row, (entry * width + injector.fundamental) * 2 + part
+        size = count * width * 2
+        return injector.inject(state, False), sparse.coo_array(
+            (slopes.ravel(), places), (size, size)
+        )
+
+
+class CoupledDevices:
+    """Their constant current and their admittance at each order are part of the grid."""
+
+    def __init__(self, injector: CoupledDeviceInjector) -> None:
+        self.branches = injector.branches
+        self.gain = -real_form(injector.on_v) - real_form(injector.on_conjugate, conjugating=True)
+
+    def respond(self, voltages: Array) -> tuple[Array, sparse.sparray]:
+        currents = self.gain @ voltages.ravel().view(float)
+        return currents.view(complex).reshape(voltages.shape), self.gain
+
+
+def forming_equations(fleet: Fleet, orders: Array) -> tuple[sparse.sparray, sparse.sparray, Array]:
+    """Grid-forming converters are linear: `on_voltage @ v + on_current @ i = emf`."""
+    impedance = forming_impedance(fleet.equations, orders)
+    zero = zero_sequence_admittance(fleet.equations, np.maximum(orders, NEARLY_DC))[:, None]
+    on_voltage = phase_matrices(np.concatenate([np.ones_like(impedance), zero], axis=1))
+    on_current = phase_matrices(np.concatenate([impedance, np.ones_like(zero)], axis=1))
+    emf = np.outer(fleet.setpoint * np.exp(1j * fleet.angle), SEQUENCES[0])[..., None] * (
+        orders == 1
+    )
+    first, second = (
+        sparse.block_diag([by_order(np.moveaxis(table, -1, 0)) for table in tables])
+        for tables in (on_voltage, on_current)
+    )
+    return first, second, emf.ravel().view(float)

@@ -1,0 +1,129 @@
+"""Whether a steady state can be reached: the least damped modes around it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpfcli.dynamics.circuit import require_lumped
+from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
+from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
+from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.errors import Fault, InputError
+from hpfcli.result import Result
+from hpfcli.solvers.balance import Progress
+
+MAX_STATES = 5000
+MAX_CONVERTERS = 100
+# A loop with no loss has an exponent of zero. Rounding must not make that an instability.
+NEUTRAL_PER_S = 1e-3
+
+
+@dataclass(frozen=True)
+class Mode:
+    """`elements` and `states` map what takes part to its share, largest first."""
+
+    real_per_s: float
+    frequency_hz: float
+    damping_ratio: float
+    elements: dict[str, float]
+    states: dict[str, float]
+
+    @property
+    def grows(self) -> bool:
+        return self.real_per_s > NEUTRAL_PER_S
+
+
+@dataclass(frozen=True)
+class Stability:
+    modes: list[Mode]
+    state_count: int
+
+    @property
+    def max_real_per_s(self) -> float | None:
+        """None for a grid that stores no energy, and so has no mode."""
+        return self.modes[0].real_per_s if self.modes else None
+
+    @property
+    def stable(self) -> bool:
+        return not any(mode.grows for mode in self.modes)
+
+
+def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
+    case = result.case
+    require_lumped(result.solution.network, "stability")
+    if len(case.ciders) > MAX_CONVERTERS:
+        raise _too_large(result, f"{len(case.ciders):,} converters")
+    system = PeriodicSystem(result.solution)
+    if system.size > MAX_STATES:
+        raise _too_large(result, f"{system.size:,} states")
+    progress("Finding the fast modes")
+    exponents = frozen_exponents(system)
+    if system.models:
+        limit = 0.9 * RESOLVED_ORDER * system.grid.omega
+        fast = [each for each in exponents if abs(each.value) > limit]
+        exponents = Monodromy(system, progress).exponents(count)
+        # Slow modes far below the first are lost in rounding, so the list ends there.
+        floor = max((each.value.real for each in exponents), default=-np.inf)
+        floor += np.log(SMALLEST_MULTIPLIER) * case.frequency_hz
+        guesses = [each for each in fast if each.value.real > floor]
+        exponents += _refined(system, guesses, exponents, count, progress)
+    exponents.sort(key=lambda exponent: -exponent.value.real)
+    return Stability([_mode(system, each) for each in exponents[:count]], system.size)
+
+
+def _too_large(result: Result, size: str) -> InputError:
+    message = (
+        f"too large for `hpf stability`: {size}, and its limits are {MAX_STATES:,} states and "
+        f"{MAX_CONVERTERS} converters"
+    )
+    return InputError(Fault(message, result.case.origin.file, hint="study one feeder at a time"))
+
+
+def _refined(
+    system: PeriodicSystem,
+    guesses: list[Exponent],
+    slow: list[Exponent],
+    count: int,
+    progress: Progress,
+) -> list[Exponent]:
+    """The fast modes that may be among the least damped."""
+    found: list[Exponent] = []
+    hill = None
+    for guess in guesses[:count]:
+        rates = sorted((each.value.real for each in slow + found), reverse=True)
+        if len(rates) >= count and guess.value.real < rates[count - 1] - 0.2 * abs(
+            guess.value.real
+        ):
+            break
+        progress(f"Refining the mode at {guess.value.imag / (2e3 * np.pi):.4g} kHz")
+        hill = hill or Hill(system)
+        for exponent in hill.near(guess):
+            if not any(_same(exponent, other, system.grid.omega) for other in slow + found):
+                found.append(exponent)
+    return found
+
+
+def _same(one: Exponent, other: Exponent, omega: float) -> bool:
+    apart = (abs(one.value.imag) - abs(other.value.imag)) / omega
+    near = abs(apart) < 10 and abs(apart - round(apart)) * omega < 0.05
+    return near and abs(one.value.real - other.value.real) < 0.05
+
+
+def _mode(system: PeriodicSystem, exponent: Exponent) -> Mode:
+    elements: dict[str, float] = defaultdict(float)
+    states: dict[str, float] = defaultdict(float)
+    shares = exponent.participation / exponent.participation.sum()
+    for (element, state), share in zip(system.owners, shares.tolist(), strict=True):
+        elements[element] += share
+        states[f"{element}: {state}"] += share
+    value = complex(exponent.value)
+    damping = -value.real / abs(value) if abs(value) > NEUTRAL_PER_S else 0.0
+    return Mode(
+        value.real, abs(value.imag) / (2 * np.pi), damping, _largest(elements), _largest(states)
+    )
+
+
+def _largest(shares: dict[str, float]) -> dict[str, float]:
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    return dict(ranked[:1] + [item for item in ranked[1:6] if item[1] >= 0.01])

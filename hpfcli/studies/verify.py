@@ -1,0 +1,96 @@
+"""A harmonic solution held against a simulation of the same case."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.dynamics.circuit import require_lumped
+from hpfcli.dynamics.simulation import Simulation
+from hpfcli.grid.network import Network
+from hpfcli.result import Result
+from hpfcli.solvers.balance import Progress
+from hpfcli.spectra import Spectra
+from hpfcli.studies.compare import phasor_errors
+
+# Class 0.5 instrument transformers (IEC 61869), as the paper's appendix tabulates them:
+# up to which order, per cent in magnitude, and mrad in angle.
+_CLASS_05 = ((1, "0.5", 6.0), (4, "5", 87.3), (6, "10", 174.5), (13, "20", 349.1))
+
+
+def instrument_accuracy(h: int) -> tuple[str, float | None]:
+    return next(((size, angle) for top, size, angle in _CLASS_05 if h <= top), ("20-100", None))
+
+
+@dataclass
+class Errors:
+    """The paper's KPIs as [element, order], each the largest over the phases."""
+
+    spectra: Spectra
+    e_abs_pu: Array
+    e_arg_mrad: Array
+
+
+@dataclass
+class Verification:
+    result: Result
+    simulated: Result
+    seconds: float
+    errors: list[Errors]
+
+    @property
+    def e_abs_pu(self) -> float:
+        return max(float(each.e_abs_pu.max(initial=0)) for each in self.errors)
+
+    @property
+    def e_arg_mrad(self) -> float:
+        return max(float(np.nan_to_num(each.e_arg_mrad).max(initial=0)) for each in self.errors)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {"quantity": each.spectra.quantity, "element": name, "h": h}
+            | {"e_abs_pu": each.e_abs_pu[place, h], "e_arg_mrad": each.e_arg_mrad[place, h]}
+            for each in self.errors
+            for place, name in enumerate(each.spectra.names)
+            for h in range(each.spectra.first_order, each.e_abs_pu.shape[1])
+        ]
+
+    def by_kind(self) -> dict[tuple[str, str], tuple[Array, Array]]:
+        """(quantity, kind of resource) -> both KPIs by order. A node counts with its resources."""
+        kinds, nodes = np.array(self.result.currents.kinds), self.result.resource_nodes
+        voltages, currents, links = self.errors
+        groups = [
+            (each, kind, rows[kinds == kind])
+            for kind in dict.fromkeys(kinds.tolist())
+            for each, rows in ((voltages, nodes), (currents, np.arange(len(nodes))))
+        ]
+        groups.append((links, "converter", np.arange(len(links.e_abs_pu))))
+        groups.append((voltages, "none", np.setdiff1d(np.arange(len(voltages.e_abs_pu)), nodes)))
+        return {
+            (each.spectra.quantity, kind): (
+                each.e_abs_pu[rows].max(axis=0),
+                np.fmax.reduce(each.e_arg_mrad[rows]),
+            )
+            for each, kind, rows in groups
+            if len(rows)
+        }
+
+
+def verify(
+    result: Result, progress: Progress, tolerance_pu: float = 1e-6, most_periods: int = 500
+) -> Verification:
+    """Raises `SimulationError` if the simulation finds no steady state."""
+    started = time.perf_counter()
+    network = Network(result.case, with_dc=result.method != "dc-excluded")
+    require_lumped(network, "verify")
+    settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-7))
+    solution = Simulation(network, progress).run(settled_pu, most_periods)
+    simulated = Result(solution, "time-domain", "radau")
+    errors = []
+    for ours, theirs in zip(result.spectra, simulated.spectra, strict=True):
+        # The decoupled method has no DC links to compare.
+        magnitude, angle = phasor_errors(ours, theirs if ours.names else ours)
+        errors.append(Errors(ours, ours.largest(magnitude), 1e3 * ours.largest(angle)))
+    return Verification(result, simulated, time.perf_counter() - started, errors)
