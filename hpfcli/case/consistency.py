@@ -118,6 +118,7 @@ def _check_conductors(case: Case, findings: Findings) -> None:
     present |= {
         (w.node, "n") for t in case.transformers for w in t.windings if w.connection != "delta"
     }
+    present |= {(node, star) for _, node, _, star in _terminals(case) if star}
     for location, node, phases, star in _terminals(case):
         wanted = [label for label in (*phases, star) if label not in (None, GROUND, FLOATING)]
         dead = [label for label in wanted if label in ABC and (node, label) not in supplied]

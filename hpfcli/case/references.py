@@ -144,6 +144,10 @@ def _connections(data: dict[str, Any]) -> tuple[dict[str, Location], dict[str, l
     return named, neighbours
 
 
+def supplied_nodes(data: dict[str, Any]) -> set[str]:
+    return reachable((source["node"] for source in data["sources"]), _connections(data)[1])
+
+
 def _check_paths(findings: Findings) -> None:
     data = findings.data
     named, neighbours = _connections(data)

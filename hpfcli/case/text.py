@@ -27,8 +27,8 @@ class TextFile:
     guessed: bool
 
 
-def read_text(path: Path) -> TextFile:
-    content = _read_bytes(path)
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> TextFile:
+    content = _read_bytes(path, limit)
     try:
         text, guessed = _decode(content)
     except UnicodeError:
@@ -43,10 +43,10 @@ def read_text(path: Path) -> TextFile:
     return TextFile(content, text, guessed)
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+            content = file.read(limit + 1)
     except FileNotFoundError:
         hint = did_you_mean(path.name, (p.name for p in path.parent.glob("*.*")))
         hint = hint if hint.startswith("did") else ""
@@ -54,8 +54,8 @@ def _read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(Fault(f"cannot be read: {reason}", str(path))) from None
-    if len(content) > MAX_FILE_BYTES:
-        message = f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+    if len(content) > limit:
+        message = f"the file is larger than the limit of {limit // 2**20} MiB"
         raise InputError(Fault(message, str(path)))
     return content
 

@@ -16,6 +16,7 @@ from hpfcli.errors import Fault, InputError, did_you_mean
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _PLAIN_TAGS = frozenset(("!", "str", "int", "float", "bool", "null", "map", "seq"))
+_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _WHOLE_NUMBER = re.compile(r"[-+]?\d+")
 _DECIMALS = re.compile(r"\d+([eE][-+]?\d+)?( ?[^\W\d]+| ?%)?")
 
@@ -71,6 +72,8 @@ def parse_yaml(text: str, file: str) -> tuple[Any, list[Fault]]:
 
 def _syntax_fault(error: yaml.MarkedYAMLError, text: str, file: str) -> Fault:
     line = error.problem_mark.line if error.problem_mark else 0
+    if "nesting" in str(error.problem):  # libyaml looks ahead, and may get there first
+        return Fault(_TOO_DEEP, file, line + 1)
     source = "".join(text.split("\n")[line : line + 1])
     if "\t" in source[: len(source) - len(source.lstrip())]:
         hint = "indent with spaces, not tabs"
@@ -109,7 +112,7 @@ class _Builder:
         if kind is yaml.AliasEvent:
             return self.alias(event)
         if depth > MAX_NESTING:
-            raise self.refusal(event, f"nested deeper than the limit of {MAX_NESTING} levels")
+            raise self.refusal(event, _TOO_DEEP)
         if event.tag and event.tag.rpartition(":")[2] not in _PLAIN_TAGS:
             raise self.refusal(event, f"the YAML tag '{event.tag}' is not supported")
         before = self.values

@@ -105,4 +105,4 @@ def _tables(device: Device) -> tuple[dict[int, Array], dict[int, Array], list[Co
                 couplings.append(
                     (i, term.h, j, term.from_h, 0j if same_order else direct, mirrored)
                 )
-    return currents, admittances, couplings
+    return {h: phasors for h, phasors in currents.items() if phasors.any()}, admittances, couplings

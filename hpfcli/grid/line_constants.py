@@ -27,6 +27,7 @@ class LineConstants:
                 Fault("its impedance matrix is singular", element=f"line type '{name}'")
             )
         rows = [_matrices(row, size, frequency_hz, row.h) for row in kind.per_order]
+        rows = [(r, x, b if b.any() else self.b) for r, x, b in rows]
         self._rows = np.moveaxis(np.array([(self.r, self.x, self.b), *rows]), 0, -1)
         self._row_orders = np.array([1, *(row.h for row in kind.per_order)])
         capacitance = self._rows[2]

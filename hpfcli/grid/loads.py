@@ -28,16 +28,14 @@ class VoltageLaw:
     def of(cls, loads: list[Load], which: Array) -> "VoltageLaw":
         laws, law = numbered(
             (
-                x.exponents,
-                *(x.p_zip or _NO_ZIP),
-                *(x.q_zip or _NO_ZIP),
-                x.v_low_pu,
-                x.v_min_pu or 0,
-                x.v_max_pu or np.inf,
+                *load.exponents,
+                *(load.p_zip or _NO_ZIP),
+                *(load.q_zip or _NO_ZIP),
+                *(load.v_low_pu, load.v_min_pu or 0, load.v_max_pu or np.inf),
             )
-            for x in loads
+            for load in loads
         )
-        table = np.array([(*each[0], *each[1:]) for each in laws]).T[:, law[which]]
+        table = np.array(laws).T[:, law[which]]
         return cls(table[:2], table[2:8].reshape(2, 3, -1).swapaxes(0, 1), table[8:])
 
     def factors(self, level: Array) -> Array:

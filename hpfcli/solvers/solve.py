@@ -1,14 +1,19 @@
 """The one entry to all methods and solvers."""
 
+from contextlib import suppress
+
+import numpy as np
+
 from hpfcli.case.bounds import MAX_ORDER
 from hpfcli.case.schema import Case
 from hpfcli.choices import METHODS, SOLVERS
-from hpfcli.errors import Fault, InputError, did_you_mean
+from hpfcli.errors import Fault, InputError, NoSolutionError, did_you_mean
 from hpfcli.grid.network import Network
 from hpfcli.result import Result
 from hpfcli.solvers.balance import Progress
 from hpfcli.solvers.coupled import solve_coupled
 from hpfcli.solvers.decoupled import solve_decoupled
+from hpfcli.solvers.solution import Solution
 
 
 def solve(
@@ -27,25 +32,32 @@ def solve(
     method, solver = _choice("method", method, METHODS), _choice("solver", solver, SOLVERS)
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
-    progress = progress or ignore_progress
-    network = Network(case, with_dc=method != "dc-excluded")
-    if method == "decoupled" and solver == "fast":
-        solution = solve_decoupled(network, progress)
-    elif method == "decoupled":
+    if (method, solver) == ("decoupled", "newton"):
         raise InputError("the newton solver is for the methods coupled and dc-excluded")
-    elif solver == "newton":
-        from hpfcli.solvers.newton import solve_newton
-
-        solution = solve_newton(network, progress)
-    else:
-        solution = solve_coupled(network, progress)
-    if beyond := sorted(h for h in network.excited_orders if h > case.max_harmonic):
+    solution = _finite_solution(case, method, solver, progress or ignore_progress)
+    if beyond := sorted(h for h in solution.network.excited_orders if h > case.max_harmonic):
         listed = ", ".join(map(str, beyond))
         solution.warnings.append(
             f"spectrum orders above max_harmonic {case.max_harmonic} are solved, but are in "
             f"neither the results nor THD: {listed}"
         )
     return Result(solution, method, solver)
+
+
+def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -> Solution:
+    solve_network = solve_decoupled if method == "decoupled" else solve_coupled
+    if solver == "newton":
+        from hpfcli.solvers.newton import solve_newton
+
+        solve_network = solve_newton
+    with suppress(np.linalg.LinAlgError, ArithmeticError), np.errstate(all="ignore"):
+        solution = solve_network(Network(case, with_dc=method != "dc-excluded"), progress)
+        if all(np.isfinite(x).all() for x in (solution.voltages, *(f for _, f in solution.flows))):
+            return solution
+    raise NoSolutionError(
+        "the equations are singular or overflow. Likely cause: a value that is many powers of "
+        "ten too small or too large."
+    )
 
 
 def ignore_progress(stage: str) -> None:

@@ -81,7 +81,8 @@ class LineConstants(Schema):
 
 
 class LineRow(LineConstants):
-    """The constants at one order, reactances included. R, L and C are interpolated between rows."""
+    """The constants at one order, reactances included. R, L and C are interpolated between rows.
+    A row with no capacitance keeps the type's."""
 
     h: Order = Field(description="Harmonic order.")
 

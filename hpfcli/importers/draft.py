@@ -1,0 +1,103 @@
+"""A case under construction, with an account of what did not fit into it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpfcli.case.document import Document
+from hpfcli.case.load import build_case
+from hpfcli.case.references import supplied_nodes
+from hpfcli.case.schema import Case
+from hpfcli.case.schema.case import ELEMENT_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.errors import Fault, InputError
+from hpfcli.grid.levels import nominal_voltages, voltage_levels
+from hpfcli.grid.wiring import Wiring
+
+Entry = dict[str, Any]
+
+
+class Unsupported(Exception):
+    """An element that conducts cannot be carried over. The message says why."""
+
+
+def tidy(value: Any) -> Any:
+    """Plain Python data, with numbers rid of the rounding noise in their last digits."""
+    if isinstance(value, dict):
+        return {key: tidy(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [tidy(item) for item in value]
+    return float(f"{value:.11g}") + 0.0 if isinstance(value, float) else value
+
+
+@dataclass
+class Draft:
+    """`notes` maps a remark to the elements it is about. `dropped` ones change the solution.
+
+    `reference` is the other tool's fundamental voltage by node and conductor, where it has one.
+    """
+
+    path: Path
+    data: dict[str, Any] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    dropped: dict[str, str] = field(default_factory=dict)
+    nominal_v: dict[str, float] = field(default_factory=dict)
+    reference: dict[tuple[str, str], complex] = field(default_factory=dict)
+    _names: set[tuple[str, str]] = field(default_factory=set)
+
+    def note(self, remark: str, element: str) -> None:
+        self.notes.setdefault(remark, []).append(element)
+
+    def free_name(self, section: str, name: str) -> str:
+        space = "resources" if section in RESOURCE_SECTIONS else section
+        free, copy = name, 1
+        while (space, free) in self._names:
+            copy += 1
+            free = f"{name}#{copy}"
+        self._names.add((space, free))
+        return free
+
+    def add(self, section: str, name: str, entry: Entry) -> Entry:
+        entry = {"name": self.free_name(section, name), **tidy(entry)}
+        self.data.setdefault(section, []).append(entry)
+        return entry
+
+    def define(self, section: str, name: str, value: Any) -> str:
+        name = self.free_name(section, name)
+        self.data.setdefault(section, {})[name] = tidy(value)
+        return name
+
+    def finish(self) -> Case:
+        if not self.data.get("sources"):
+            reasons = "; ".join(f"{name}: {why}" for name, why in self.dropped.items())
+            raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
+        self._remove_dead_parts()
+        self._state_nominal_voltages(self.case())
+        self.data = {key: self.data[key] for key in Case.model_fields if self.data.get(key)}
+        return self.case()
+
+    def case(self) -> Case:
+        return build_case(Document(self.path, self.data))
+
+    def _remove_dead_parts(self) -> None:
+        supplied = supplied_nodes(self.data)
+        for section in ELEMENT_SECTIONS:
+            kept = []
+            for entry in self.data.get(section, ()):
+                ends = [entry, *entry.get("windings", ())]
+                nodes = [end[key] for end in ends for key in ("node", "from", "to") if key in end]
+                if supplied.issuperset(nodes):
+                    kept.append(entry)
+                else:
+                    self.note("left out, as no source feeds them", entry["name"])
+            self.data[section] = kept
+
+    def _state_nominal_voltages(self, case: Case) -> None:
+        """One entry for each level whose voltage might not follow from a source or winding."""
+        nodes = Wiring(case).nodes
+        names, inferred = list(nodes), nominal_voltages(case, nodes)
+        for first in np.unique(voltage_levels(case, nodes)):
+            stated = self.nominal_v.get(names[first])
+            if stated and abs(stated / inferred[first] - 1) > 1e-6:
+                self.data.setdefault("nodes", {})[names[first]] = tidy({"voltage_ln_v": stated})

@@ -1,0 +1,1 @@
+"""OpenDSS scripts, read through the engine itself."""
