@@ -1,6 +1,7 @@
 """Array helpers shared by the numerics."""
 
 from collections.abc import Callable, Hashable, Iterable
+from copy import copy
 from math import prod
 from typing import Any, TypeVar
 
@@ -27,7 +28,16 @@ class RowSum:
             np.add.at(self.matrix, (targets, sources), weights)
         else:
             weights = np.broadcast_to(weights, targets.shape)
-            self.matrix = sparse.csr_array((weights, (targets, sources)), shape=shape)
+            # Rows need not be sorted within, nor free of repeats, which saves most of the set-up.
+            order = np.argsort(targets, kind="stable")
+            starts = np.zeros(shape[0] + 1, int)
+            np.cumsum(np.bincount(targets, minlength=shape[0]), out=starts[1:])
+            self.matrix = sparse.csr_array((weights[order], sources[order], starts), shape=shape)
+
+    def transposed(self) -> "RowSum":
+        other = copy(self)
+        other.matrix = self.matrix.T
+        return other
 
     def __call__(self, values: Array) -> Array:
         # Real weights act on real and imaginary parts alike, at half the cost of complex ones.

@@ -13,6 +13,8 @@ from helpers import (
     solved,
     source,
 )
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hpfcli
 from hpfcli.grid.network import Network
@@ -94,12 +96,53 @@ def test_elimination(ends):
 
 @pytest.mark.parametrize("detuning", [0, 1e-13, 1e-9])
 def test_sharp_resonance_falls_back_on_pivoting(detuning):
-    """At the fifth, the branch's end has no admittance left to pivot on."""
-    reactor = {"from": "20", "to": "end", "x_ohm": 0.1 * (1 + detuning)}
-    bank = {"name": "C", "node": "end", "kvar": 3 * 230**2 / 2.5e3}
-    assert check_against_a_dense_solve(
-        grid_of(CHAIN, impedances=[reactor], capacitors=[bank])
-    ).pivoted
+    """At the fifth, the node between the reactors has no admittance left to pivot on."""
+    reactors = [{"from": end, "to": "mid", "x_ohm": 0.2 * (1 + detuning)} for end in ("10", "31")]
+    bank = {"name": "C", "node": "mid", "kvar": 3 * 230**2 / 2.5e3}
+    data = grid_of(CHAIN, impedances=reactors, capacitors=[bank])
+    data["loads"] = [{"name": f"L{i}", "node": str(i), "p_kw": 2} for i in range(41)]
+    data["devices"] = [
+        {"name": f"D{i}", "node": str(i), "table": [{"h": 5, "g_s": 0}]} for i in range(41)
+    ]
+    assert check_against_a_dense_solve(data).pivoted
+
+
+@given(st.integers(0, 1000))
+def test_condensing_nodes_that_only_lines_touch(seed):
+    """Trees with loops, parallel lines and dead ends, and a stub in lossless resonance."""
+    rng = np.random.default_rng(seed)
+    ends = [(int(rng.integers(max(i - 4, 0), i)), i) for i in range(1, 90)]
+    ends += [(int(a), int(a + rng.integers(1, 9))) for a in rng.integers(80, size=6)] + ends[40:42]
+    data = grid_of(ends)
+    data["loads"] = data["loads"][::4]
+    nanofarad = 2e9 / (500 * np.pi) ** 2 / 1e-3
+    stub = dict.fromkeys(("r1_ohm_per_km", "r0_ohm_per_km"), 0) | {
+        "l1_mh_per_km": 1,
+        "l0_mh_per_km": 2,
+    }
+    data["line_types"] = LINE_TYPES | {
+        "stub": stub | {"c1_nf_per_km": nanofarad, "c0_nf_per_km": 1}
+    }
+    data["lines"].append({"from": "50", "to": "tip", "type": "stub", "length_m": 1000})
+    kept = check_against_a_dense_solve(data)._condensed.kept
+    assert kept.mean() < 0.7
+    assert kept[-1]
+
+
+def test_interpolated_calibration_equals_solving_each_converter():
+    data = one_converter(1, 0, 0.01, 0.3, "background")
+    angles = np.linspace(-0.6, 0.5, 30)
+    ciders = [
+        data["ciders"][0] | {"name": f"C{i}", "p_kw": np.cos(angle), "q_kvar": np.sin(angle)}
+        for i, angle in enumerate(angles)
+    ]
+    together = solved(data | {"ciders": ciders}, "decoupled")
+    for cider in ciders[::7]:
+        one, other = (
+            r.current(cider["name"])
+            for r in (together, solved(data | {"ciders": [cider]}, "decoupled"))
+        )
+        assert one / one[1] == pytest.approx(other / other[1], abs=1e-8)
 
 
 @pytest.mark.parametrize("antifloat_ppm", [0, 1e-3])

@@ -80,6 +80,7 @@ class Branches:
     admittance: Callable[[Array], Array]
     circuit: Callable[[], Circuit] | None
     path: Literal["branch", "between starts", "none"] = "branch"
+    only_ports: bool = False  # its admittance is zero
     numerical: bool = False  # an aid to another tool's solver, with no modes worth listing
     keys: Array = field(default_factory=lambda: np.zeros((2, 0, 0), int))
 
@@ -87,13 +88,15 @@ class Branches:
         by_entry = {
             key: getattr(self, key)[which] for key in ("owner", "start", "end", "kind", "scale")
         }
-        return replace(self, keys=self.keys[:, which], **by_entry)
+        return replace(self, keys=self.keys[:, which] if self.keys.size else self.keys, **by_entry)
 
     def voltages(self, conductor_voltages: Array) -> Array:
         return conductor_voltages[self.start] - conductor_voltages[self.end]
 
     def currents(self, table: Array, voltages: Array) -> Array:
         """`Y u`, [entry, branch, order]."""
+        if self.only_ports:
+            return np.zeros_like(voltages)
         if table.shape[1] == 1:
             return table[self.kind, 0] * (voltages * self.scale[:, None, None])
         return np.einsum("nijh,njh->nih", table[self.kind], voltages * self.scale[:, None, None])
@@ -129,7 +132,9 @@ def ports(section: str, owner: Array, start: Array, end: Array) -> Branches:
     def admittance(orders: Array) -> Array:
         return np.broadcast_to(0j, (count, k, k, len(orders)))
 
-    return replace(one_kind_each(section, owner, start, end, admittance, circuit), path="none")
+    return replace(
+        one_kind_each(section, owner, start, end, admittance, circuit), path="none", only_ports=True
+    )
 
 
 def series_rlc(

@@ -57,9 +57,6 @@ class Balance:
         self.ports = [injector.branches for injector in self.injectors]
         self.system = NodalSystem(network, network.passive + self.ports, orders, self.ports)
         self.alone = not any(injector.couples_orders for injector in self.injectors)
-        self._iterated = (
-            self.system.at(self.injectors[0].fundamental) if self.alone else self.system
-        )
 
     def stack(self, currents: list[Array]) -> Array:
         return np.concatenate([current.reshape(-1, current.shape[-1]) for current in currents])
@@ -68,11 +65,21 @@ class Balance:
         voltages = self._iterated.port_voltages(self.stack(currents))
         return _split(voltages.ravel(), [current.shape for current in currents])
 
-    def solve(
-        self, start: Array | None = None, careful: bool = False, tolerance: float = TOLERANCE
-    ) -> Solution:
+    def solve(self, start: Array | None = None, careful: bool = False) -> Solution:
         """From the voltages `start` [conductor, order], or else from those of the idle grid."""
+        pivoted = self.system.pivoted
+        try:
+            solution = self._iterate(start, careful)
+        except Stalled:
+            self.system.voltages(self.stack([each.constant + 1 for each in self.injectors]))
+            if self.system.pivoted == pivoted:
+                raise
+        # If the check of the residual has replaced the factors, the iteration ran on bad ones.
+        return solution if self.system.pivoted == pivoted else self._iterate(start, careful)
+
+    def _iterate(self, start: Array | None, careful: bool) -> Solution:
         injectors, alone = self.injectors, self.alone
+        self._iterated = self.system.at(injectors[0].fundamental) if alone else self.system
         if start is None:
             voltages = self._respond([injector.idle(alone) for injector in injectors])
         else:
@@ -91,7 +98,7 @@ class Balance:
             shapes = [state.shape for state in states]
             currents: list[Array] = []
             first = np.concatenate([state.ravel() for state in states])
-            outcome = fixed_point(step, first, tolerance, *((40, 150) if careful else (12, 60)))
+            outcome = fixed_point(step, first, TOLERANCE, *((40, 150) if careful else (12, 60)))
         if not outcome.converged:
             raise Stalled(outcome.iterations, self._worst_node(outcome, shapes))
         if alone:

@@ -54,7 +54,8 @@ def solve_at(
 
 def first_harmonics(network: Network, balanced: bool = False) -> Harmonics:
     excited = network.excited_orders
-    highest = max(max(excited) + _FIRST_MARGIN, network.case.max_harmonic + 4)
+    # On a balanced grid most orders are empty, so a wider band costs little.
+    highest = max(max(excited) + _FIRST_MARGIN * (1 + balanced), network.case.max_harmonic + 4)
     return Harmonics(frame_step(network, balanced), highest, excited)
 
 

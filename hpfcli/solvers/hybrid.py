@@ -83,6 +83,7 @@ class HybridGrid:
         self._constant = [each.constant.reshape(-1, len(orders)) for each in constant]
 
         idle = self.with_constants(np.zeros((count, len(orders)), complex))
+        self.system.voltages(idle + 1)  # for its check of the factors
         impedance = np.empty((len(orders), count, count), complex)
         for port in range(count):
             unit = np.zeros_like(idle)

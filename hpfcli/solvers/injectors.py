@@ -97,7 +97,7 @@ class CoupledDeviceInjector(Injector):
 
 def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
     """The fleet's branches, with an admittance table that is already at the solver's orders."""
-    return replace(fleet.conducting, admittance=lambda _: table, kind=kind)
+    return replace(fleet.conducting, admittance=lambda _: table, kind=kind, only_ports=False)
 
 
 def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array) -> Branches:

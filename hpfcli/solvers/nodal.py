@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from hpfcli.arrays import Array, RowSum, distinct
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import GROUNDED, Branches
 from hpfcli.grid.network import Network
-from hpfcli.solvers.factors import Factors, times
+from hpfcli.solvers.condense import Condensed, Stamped
+from hpfcli.solvers.factors import Factors
 from hpfcli.solvers.ordering import Ordering
 
 # Order 0 is evaluated here instead, where inductors and capacitors still have finite admittance.
@@ -40,114 +42,134 @@ class NodalSystem:
     """Currents enter at the branches of `ports`, as [branch of all ports in turn, order].
 
     `tables` holds the admittance table of each of `groups`, by the group's identity.
+
+    The elimination does not pivot. `voltages` checks its residual and, if that is poor, has the
+    matrix factorised again with pivoting, after which `pivoted` is true.
     """
 
     def __init__(
         self, network: Network, groups: list[Branches], orders: Array, ports: Sequence[Branches]
     ) -> None:
-        self.network = network
-        groups = groups + network.references(groups)
-        self.groups = groups
+        self.network, self.width = network, len(orders)
+        self.groups = groups = groups + network.references(groups)
         frequencies = np.where(orders == 0, NEARLY_DC, orders)
         self.tables = {id(group): group.admittance(frequencies) for group in groups}
-        self._starts = np.concatenate([port.start.ravel() for port in ports])
-        self._ends = np.concatenate([port.end.ravel() for port in ports])
+        self._port_ends = np.concatenate(
+            [port.start.ravel() for port in ports] + [port.end.ravel() for port in ports]
+        )
+        stamped = [(g, self.tables[id(g)]) for g in groups if not g.only_ports]
+        with np.errstate(all="ignore"):
+            self._condensed = Condensed(stamped, network.node_of, self._port_ends)
         self._pack()
         self.pivoted = False
-        with np.errstate(all="ignore"):
-            if not self._factorise(len(orders)):
-                self.pivoted = True
-                if not self._factorise(len(orders)):
-                    raise NoSolutionError(
-                        "the grid's equations are singular: look for a resonance with no loss, "
-                        "or a part that only a current source feeds"
-                    )
+        if not self._factorise():
+            self._pivot()
 
     def _pack(self) -> None:
         """Share each node's voltages out among blocks of one size."""
-        node = self.network.node_of
+        self._kept = np.flatnonzero(self._condensed.kept)
+        node = self.network.node_of[self._kept]
         rank = np.arange(len(node)) - np.searchsorted(node, node)
         self.size = 4 if 4 * np.count_nonzero(rank == 3) > np.count_nonzero(rank == 0) else 3
-        self._within = rank % self.size
-        self._block = np.cumsum(self._within == 0) - 1
+        self._block, self._within = np.full((2, self.network.size + 1), -1)
+        self._within[self._kept] = rank % self.size
+        self._block[self._kept] = np.cumsum(rank % self.size == 0) - 1
 
-    def _factorise(self, width: int) -> bool:
+    def _pivot(self) -> None:
+        self.pivoted = True
+        if not self._factorise():
+            raise NoSolutionError(
+                "the grid's equations are singular: look for a resonance with no loss, "
+                "or a part that only a current source feeds"
+            )
+
+    def _factorise(self) -> bool:
         size, block, within = self.size, self._block, self._within
-        count = int(block[-1]) + 1
-        rows, columns, places, weights = map(
-            list, zip(*map(stamp_entries, self.groups), strict=True)
-        )
-        tables = [self.tables[id(group)].reshape(-1, width) for group in self.groups]
-        offsets = np.cumsum([0, *map(len, tables)])
-        row, column = np.concatenate(rows), np.concatenate(columns)
+        count = int(block.max()) + 1
+        row, column, place, weight, table = _entries(self._condensed.stamped, self.width)
         keys = block[row] * count + block[column]
         edges = distinct(keys)
         late = np.zeros(count + 1, bool)
-        late[np.append(block, count)[np.concatenate([self._starts, self._ends])]] = True
+        late[block[self._port_ends]] = True
         ordering = Ordering(count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted)
-        pool = RowSum(
-            (ordering.slots(keys) * size + within[row]) * size + within[column],
-            np.concatenate(
-                [place + offset for place, offset in zip(places, offsets, strict=False)]
-            ),
-            np.concatenate(weights),
-            (len(ordering.rows) * size * size, offsets[-1]),
-        )(np.concatenate(tables)).reshape(-1, size, size, width)
-        unused = np.ones((count, size), bool)
-        unused[block, within] = False
-        padded, place = np.nonzero(unused)
-        pool[ordering.slots(padded * (count + 1)), place, place] = 1
-        self._slot = ordering.position[block] * size + within
-        self._connect_ports(ordering)
+        targets = (ordering.slots(keys) * size + within[row]) * size + within[column]
+        assemble = RowSum(targets, place, weight, (len(ordering.rows) * size * size, len(table)))
+        pool = assemble(table).reshape(-1, size, size, self.width)
+        slot = ordering.position[block] * size + within
+        self._slot = slot[self._kept]
+        diagonals = ordering.slots(np.argsort(ordering.position) * (count + 1))
+        unused = np.ones(count * size, bool)
+        unused[self._slot] = False
+        padded, inside = np.divmod(np.flatnonzero(unused), size)
+        pool[diagonals[padded], inside, inside] = 1
+        self._connect_ports(ordering, slot)
+
+        # A weighted sum of the rows stands for them all in the check, so Y need not be kept.
+        diagonal = (
+            abs(pool.diagonal(axis1=1, axis2=2)[diagonals]).swapaxes(1, 2).reshape(-1, self.width)
+        )
+        self._row_weights = np.cos(2.4 * np.arange(count * size)) / np.maximum(
+            diagonal.max(axis=1), 1e-100
+        )
+        self._row_sizes = diagonal * abs(self._row_weights[:, None])
+        weighted = weight * self._row_weights[slot[row]]
+        self._row_sum = RowSum(slot[column], place, weighted, (count * size, len(table)))(table)
         try:
-            self.factors = Factors.of(ordering, pool.copy(), dense_tail=not self.pivoted)
+            with np.errstate(all="ignore"):
+                self.factors = Factors.of(ordering, pool, dense_tail=not self.pivoted)
         except np.linalg.LinAlgError:
             return False
-        error = self._backward_error(pool)
-        return bool(np.isfinite(error) if self.pivoted else error < _BACKWARD_ERROR)
+        return True
 
-    def _connect_ports(self, ordering: Ordering) -> None:
+    def _connect_ports(self, ordering: Ordering, slot: Array) -> None:
         first = ordering.first_late * self.size
-        ends = np.concatenate([self._starts, self._ends])
-        live = np.flatnonzero(ends != GROUNDED)
-        count = len(self._starts)
-        slots, signs = self._slot[ends[live]] - first, np.where(live < count, 1.0, -1.0)
-        late = ordering.count * self.size - first
-        self._inject = RowSum(slots, live % count, signs, (late, count))
-        self._observe = RowSum(live % count, slots, signs, (count, late))
-
-    def _backward_error(self, matrix: Array) -> float:
-        """The elimination does not pivot, so it is tried on a known right-hand side."""
-        ordering = self.factors.ordering
-        by_row = RowSum(ordering.rows, np.arange(len(matrix)), 1.0, (ordering.count, len(matrix)))
-        known = np.exp(2.4j * np.arange(ordering.count * self.size)).reshape(-1, self.size, 1)
-        parts = times(matrix, known[ordering.columns])
-        currents = by_row(parts)
-        scale = by_row(abs(parts)).real.max(axis=1, keepdims=True)
-        solved = currents.copy()
-        self.factors.solve(solved)
-        residual = by_row(times(matrix, solved[ordering.columns])) - currents
-        return float((abs(residual) / scale).max())
+        live = np.flatnonzero(self._port_ends != GROUNDED)
+        count = len(self._port_ends) // 2
+        slots, signs = slot[self._port_ends[live]] - first, np.where(live < count, 1.0, -1.0)
+        self._inject = RowSum(
+            slots, live % count, signs, (ordering.count * self.size - first, count)
+        )
+        self._observe = self._inject.transposed()
 
     def at(self, order: int) -> "NodalSystem":
-        """The system of one order alone, by its place."""
+        """For `port_voltages` at one order alone, by its place."""
         single = copy(self)
         single.factors = self.factors.at(order)
         return single
 
-    def _solve(self, currents: Array, late_only: bool) -> Array:
-        ordering, width = self.factors.ordering, currents.shape[1]
-        x = (np.empty if late_only else np.zeros)((ordering.count, self.size, width), complex)
-        x[ordering.first_late :] = self._inject(currents).reshape(-1, self.size, width)
-        self.factors.solve(x, late_only)
-        return x.reshape(-1, width)
-
     def port_voltages(self, currents: Array) -> Array:
-        late = self._solve(currents, True)[self.factors.ordering.first_late * self.size :]
-        return self._observe(late)
+        """Quick, and not checked."""
+        late = self._inject(currents).reshape(-1, self.size, currents.shape[1])
+        x = np.empty((self.factors.ordering.count, *late.shape[1:]), complex)
+        x[len(x) - len(late) :] = late
+        self.factors.solve(x, late_only=True)
+        return self._observe(x[len(x) - len(late) :].reshape(-1, currents.shape[1]))
 
     def voltages(self, currents: Array) -> Array:
         """[conductor, order], and a last row of zeros for ground."""
-        voltages = np.zeros((len(self._slot) + 1, currents.shape[1]), complex)
-        np.take(self._solve(currents, False), self._slot, axis=0, out=voltages[:-1], mode="clip")
+        late = self._inject(currents)
+        x = np.zeros((self.factors.ordering.count * self.size, self.width), complex)
+        x[len(x) - len(late) :] = late
+        with np.errstate(all="ignore"):
+            self.factors.solve(x.reshape(-1, self.size, self.width))
+            residual = np.einsum("nh,nh->h", self._row_sum, x)
+            residual -= self._row_weights[len(x) - len(late) :] @ late
+            scale = np.linalg.norm(self._row_sizes * abs(x), axis=0)
+        if not (self.pivoted or (abs(residual) <= _BACKWARD_ERROR * scale).all()):
+            self._pivot()
+            return self.voltages(currents)
+        voltages = np.empty((self.network.size + 1, self.width), complex)
+        voltages[self._kept], voltages[GROUNDED] = x[self._slot], 0
+        self._condensed.restore(voltages)
         return voltages
+
+
+def _entries(stamped: list[Stamped], width: int) -> tuple[Array, ...]:
+    """As `stamp_entries`, for many groups, and their tables as one."""
+    rows, columns, places, weights = zip(
+        *(stamp_entries(group) for group, _ in stamped), strict=True
+    )
+    tables = [table.reshape(-1, width) for _, table in stamped]
+    offsets = accumulate(map(len, tables), initial=0)
+    shifted = [place + offset for place, offset in zip(places, offsets, strict=False)]
+    return tuple(map(np.concatenate, (rows, columns, shifted, weights, tables)))

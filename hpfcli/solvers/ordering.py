@@ -10,7 +10,8 @@ import numpy as np
 
 from hpfcli.arrays import Array, RowSum, distinct
 
-DENSE_BLOCKS = 8  # this few are cheaper to invert at once than to go on eliminating
+DENSE_BLOCKS = 12  # this few are cheaper to invert at once than to go on eliminating
+_BATCH = 256  # pivots at once: their intermediate results then stay in the cache
 _HIGHEST_DEGREE = 8
 _WORTH_A_ROUND = 0.03  # of the remaining blocks
 
@@ -50,15 +51,16 @@ class Ordering:
         """`edges` holds `row * count + column` of each off-diagonal block, both ways, sorted."""
         self.count = count
         alive = np.ones(count, bool)
-        # Among equals, every second block first: that halves a chain. Chance breaks other ties.
-        chance = np.arange(count) * 2654435761 % 2**20
+        chance = tie_breaker(count)
         steps: list[tuple[Array, ...]] = []
         self.early_rounds = 0
         for early in (True, False) if eliminate else ():
-            while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS:
+            while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS // (1 + early):
                 rows, columns = np.divmod(edges, count)
-                chosen = _choose(rows, columns, alive, alive & ~late if early else None, chance)
-                if np.count_nonzero(chosen) < max(_WORTH_A_ROUND * remaining, 1 + early):
+                chosen = independent_blocks(
+                    rows, columns, alive, alive & ~late if early else None, chance
+                )
+                if np.count_nonzero(chosen) < max(_WORTH_A_ROUND * remaining, 1 + 2 * early):
                     break
                 leaving = chosen[rows]
                 owner, neighbour = rows[leaving], columns[leaving]
@@ -66,8 +68,8 @@ class Ordering:
                 fill = (neighbour[left] * count + neighbour[right])[left != right]
                 edges = distinct(np.concatenate([edges[~(leaving | chosen[columns])], fill]))
                 alive &= ~chosen
-                steps.append((np.flatnonzero(chosen), owner, neighbour, left, right))
-                self.early_rounds += early
+                steps += _in_batches(np.flatnonzero(chosen), owner, neighbour, left, right)
+                self.early_rounds = len(steps) if early else self.early_rounds
         self._lay_out(steps, np.flatnonzero(alive), edges)
 
     def _lay_out(self, steps: list[tuple[Array, ...]], tail: Array, edges: Array) -> None:
@@ -107,7 +109,14 @@ class Ordering:
         return self._by_key[np.searchsorted(self._sorted_keys, keys)]
 
 
-def _choose(rows: Array, columns: Array, alive: Array, early: Array | None, chance: Array) -> Array:
+def tie_breaker(count: int) -> Array:
+    return np.arange(count) * 2654435761 % 2**20
+
+
+def independent_blocks(
+    rows: Array, columns: Array, alive: Array, early: Array | None, chance: Array
+) -> Array:
+    """A mask of blocks of low degree, no two of them neighbours. `early` ones add no edge."""
     degree = np.bincount(rows, minlength=len(alive))
     if early is None:
         limit = min(max(degree[alive].min() + 2, 2), _HIGHEST_DEGREE)
@@ -115,6 +124,7 @@ def _choose(rows: Array, columns: Array, alive: Array, early: Array | None, chan
     else:
         free = early & (degree <= 2)
     # Eliminating a block of degree three or more adds edges, so those wait their turn.
+    # Among equals, every second block goes first, which halves a chain.
     rank = (np.maximum(degree, 2) * 2 + np.cumsum(alive) % 2) * 2**20 + chance
     chosen = np.zeros_like(free)
     for _ in range(2):
@@ -125,6 +135,21 @@ def _choose(rows: Array, columns: Array, alive: Array, early: Array | None, chan
         free = free & ~winners
         free[columns[winners[rows]]] = False
     return chosen
+
+
+def _in_batches(
+    pivots: Array, owner: Array, neighbour: Array, left: Array, right: Array
+) -> list[tuple[Array, ...]]:
+    if len(pivots) <= _BATCH:
+        return [(pivots, owner, neighbour, left, right)]
+    batches: list[tuple[Array, ...]] = []
+    for batch in np.array_split(pivots, -(-len(pivots) // _BATCH)):
+        first, last = np.searchsorted(owner, [batch[0], batch[-1] + 1])
+        edges, pairs = slice(first, last), slice(*np.searchsorted(left, [first, last]))
+        batches.append(
+            (batch, owner[edges], neighbour[edges], left[pairs] - first, right[pairs] - first)
+        )
+    return batches
 
 
 def _pairs(owner: Array) -> tuple[Array, Array]:

@@ -63,7 +63,8 @@ def _grid_impedances(solution: Solution) -> list[Array]:
 
     def voltages(currents: Array) -> Array:
         injected = np.outer(currents, SEQUENCES[0]).reshape(-1, 1)
-        return positive_sequence(system.port_voltages(injected).reshape(-1, 3))
+        solved = system.voltages(injected)[:, 0]
+        return positive_sequence(np.concatenate([port.voltages(solved) for port in ports]))
 
     def by_converter(value: Callable[[Fleet], Array]) -> Array:
         return np.concatenate([value(fleet) for fleet in fleets])

@@ -1,0 +1,94 @@
+"""The timed pieces of work. Each function does its work once and returns the seconds it took."""
+
+import gc
+import statistics
+import subprocess
+import sys
+import time
+
+import hpfcli
+from hpfcli.case.writer import dump_yaml
+from hpfcli.report.files import write_files
+from hpfcli.report.results import result_document, result_files
+
+
+def medians(repeats, *tasks):
+    """Tasks run in turn, so that a drift of the machine meets them all alike."""
+    rounds = [[task() for task in tasks] for _ in range(repeats + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def seconds(work):
+    gc.collect()
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def hpf_solve(path, method="coupled", **options):
+    def task():
+        case = hpfcli.load_case(path)
+        return seconds(lambda: hpfcli.solve(case, method, **options))
+
+    return task
+
+
+def hpf_files(path):
+    def task():
+        result = hpfcli.solve(hpfcli.load_case(path))
+        reading = seconds(lambda: hpfcli.load_case(path))
+        out = path.with_suffix("")
+        return reading + seconds(
+            lambda: write_files(out, result_files(result, result_document(result)))
+        )
+
+    return task
+
+
+def opendss_solve(script):
+    from hpfcli.importers.opendss.script import engine_with
+
+    def solve(dss, circuit):
+        dss.Solution.Solve()
+        assert dss.Solution.Converged()
+        voltages, fundamental = [circuit.AllBusVolts], dss.Solution.Frequency()
+        dss.Text.Command("set mode=harmonics")
+        for h in range(2, 26):
+            # The quickest way to all voltages at each order: `solve` would do more than this.
+            dss.Solution.Frequency(h * fundamental)
+            dss.Solution.SolveDirect()
+            voltages.append(circuit.AllBusVolts)
+        return voltages
+
+    def task():
+        with engine_with(script) as dss:
+            as_arrays = dss.to_dss_python().ActiveCircuit
+            return seconds(lambda: solve(dss, as_arrays))
+
+    return task
+
+
+def process(*arguments):
+    """The wall time and the peak memory in MiB of a Python process."""
+    started = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    peak = 0
+    # A child's `ru_maxrss` starts from its parent's, so the peak is read from outside.
+    while child.poll() is None:
+        peak = max(peak, _peak_kib(child.pid))
+        time.sleep(0.002)
+    assert child.returncode == 0, arguments
+    return time.perf_counter() - started, peak / 1024
+
+
+def _peak_kib(pid):
+    try:
+        with open(f"/proc/{pid}/status") as status:
+            return next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), 0)
+    except OSError:
+        return 0
+
+
+def write_case(path, data):
+    path.write_text(dump_yaml(data))
+    return path

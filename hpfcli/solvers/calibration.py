@@ -1,0 +1,129 @@
+"""The decoupled method's spectra: each converter alone on the first source, at rated power."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from math import cos, sin
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from hpfcli.arrays import Array, positions_by
+from hpfcli.case.schema import Case
+from hpfcli.case.schema.case import ELEMENT_SECTIONS
+from hpfcli.case.schema.ciders import Cider
+from hpfcli.case.schema.connection import ABC
+from hpfcli.case.schema.sources import Source
+from hpfcli.errors import NoSolutionError
+from hpfcli.grid.network import Network
+from hpfcli.solvers.balance import Progress
+from hpfcli.solvers.coupled import solve_coupled
+
+_POINTS_PER_RADIAN = 5
+_INTERPOLATION_ERROR = 1e-9
+
+
+@dataclass
+class _Family:
+    """Converters of one type on one voltage level, which differ only in their power angle.
+
+    Their spectrum is a smooth function of that angle. If they are many, it is solved at a few
+    Chebyshev points and interpolated, provided the series' last terms show that to be exact.
+    """
+
+    positions: list[int]
+    example: Cider
+    source: Source
+    angles: Array
+    interpolated: bool = True
+
+    def __post_init__(self) -> None:
+        self.distinct, self.which = np.unique(self.angles, return_inverse=True)
+        self.middle, self.reach = (
+            (self.distinct[0] + self.distinct[-1]) / 2,
+            np.ptp(self.distinct) / 2,
+        )
+        self.points = chebyshev.chebpts1(10 + int(_POINTS_PER_RADIAN * 2 * self.reach))
+        self.interpolated = len(self.distinct) > len(self.points)
+
+    @property
+    def solved_angles(self) -> Array:
+        return self.middle + self.reach * self.points if self.interpolated else self.distinct
+
+    def spread(self, solved: Array) -> Array | None:
+        if not self.interpolated:
+            return solved[self.which]
+        degree = len(self.points) - 1
+        series = np.linalg.solve(
+            chebyshev.chebvander(self.points, degree), solved.reshape(degree + 1, -1)
+        )
+        if abs(series[-2:]).max() > _INTERPOLATION_ERROR:
+            return None
+        values = chebyshev.chebvander((self.angles - self.middle) / self.reach, degree) @ series
+        return values.reshape(-1, *solved.shape[1:])
+
+
+def calibrate(network: Network, progress: Progress) -> tuple[Array, Array]:
+    """The orders, and `I_h / I_1` as [converter, phase, order]."""
+    case, first = network.case, network.case.sources[0]
+    level = (network.nominal_v / network.nominal_v[network.nodes[first.node]]).tolist()
+    groups = positions_by(case.ciders, lambda cider: (cider.type, level[network.nodes[cider.node]]))
+    angles = np.angle([cider.power_va for cider in case.ciders]).round(12)
+    families = [
+        _Family(positions, case.ciders[positions[0]], _referred(first, ratio), angles[positions])
+        for (kind, ratio), positions in groups.items()
+        if not case.cider_types[kind].forming
+    ]
+    if any(family.interpolated for family in families):
+        with suppress(NoSolutionError):
+            if found := _ratios(case, families, progress):
+                return found
+        for family in families:
+            family.interpolated = False
+    try:
+        found = _ratios(case, families, progress)
+    except NoSolutionError as error:
+        raise NoSolutionError(
+            f"decoupled: calibrating at rated power on source '{first.name}' failed: {error}"
+        ) from None
+    assert found is not None
+    return found
+
+
+def _ratios(case: Case, families: list[_Family], progress: Progress) -> tuple[Array, Array] | None:
+    """Each converter to be solved gets a copy of the source to itself, and all go at once."""
+    bench = case.model_copy(update={section: [] for section in ELEMENT_SECTIONS} | {"nodes": {}})
+    for family in families:
+        kva = case.cider_types[family.example.type].rated_kva
+        for number, angle in enumerate(family.solved_angles.tolist(), 1):
+            node = f"{family.example.name}, calibration {number}"
+            power = {"p_kw": kva * cos(angle), "q_kvar": kva * sin(angle), "neutral": None}
+            bench.sources.append(family.source.model_copy(update={"node": node}))
+            bench.ciders.append(family.example.model_copy(update={"node": node, **power}))
+    solution = solve_coupled(Network(bench), progress, balanced=not case.sources[0].phase_spectra)
+    reported = (solution.orders >= 1) & (solution.orders <= case.max_harmonic)
+    currents = np.empty((len(bench.ciders), 3, np.count_nonzero(reported)), complex)
+    for group, flow in solution.flows:
+        if group.section == "ciders":
+            currents[group.owner] = flow[..., reported]
+    ratios = np.zeros((len(case.ciders), *currents.shape[1:]), complex)
+    for family in families:
+        own, currents = np.split(currents, [len(family.solved_angles)])
+        if (spread := family.spread(own / own[..., :1])) is None:
+            return None
+        ratios[family.positions] = spread
+    return solution.orders[reported], ratios
+
+
+def _referred(source: Source, ratio: float) -> Source:
+    """The source as a grounded three-phase one, on a level with `ratio` times its voltage."""
+
+    def ohms(owner: object, *keys: str) -> dict[str, float]:
+        return {k: getattr(owner, k) * ratio**2 for k in keys if getattr(owner, k) is not None}
+
+    rows = [
+        row.model_copy(update=ohms(row, "r_ohm", "x_ohm", "r0_ohm", "x0_ohm"))
+        for row in source.per_order
+    ]
+    voltage = {"voltage_ln_v": source.emf_v * ratio, "voltage_ll_v": None}
+    connection = {"phases": ABC, "neutral": None, "per_order": rows}
+    return source.model_copy(update=ohms(source, "z_ohm", "z0_ohm") | voltage | connection)
