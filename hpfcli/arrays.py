@@ -7,26 +7,34 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 Array = NDArray[Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-_DENSE_UP_TO = 4000  # entries; below this, building a sparse matrix costs more than it saves
+# Up to so many entries, building a sparse matrix (and importing scipy) costs more than it saves.
+_DENSE_UP_TO = 8000
+_DENSE_FOR_ONE_USE = 80_000
 
 
 class RowSum:
     """The map `out[targets[i]] += weights[i] * values[sources[i]]`, on the first axis."""
 
     def __init__(
-        self, targets: Array, sources: Array, weights: Array | float, shape: tuple[int, int]
+        self,
+        targets: Array,
+        sources: Array,
+        weights: Array | float,
+        shape: tuple[int, int],
+        once: bool = False,
     ) -> None:
         self.matrix: Any
-        if shape[0] * shape[1] <= _DENSE_UP_TO:
+        if shape[0] * shape[1] <= (_DENSE_FOR_ONE_USE if once else _DENSE_UP_TO):
             self.matrix = np.zeros(shape)
             np.add.at(self.matrix, (targets, sources), weights)
         else:
+            from scipy import sparse
+
             weights = np.broadcast_to(weights, targets.shape)
             # Rows need not be sorted within, nor free of repeats, which saves most of the set-up.
             order = np.argsort(targets, kind="stable")

@@ -24,7 +24,7 @@ DC_RIPPLE = 1  # the place of `v_dc - V` among the signals
 
 
 def times_j(dq: Array) -> Array:
-    return np.stack([-dq[1], dq[0]])
+    return np.array([-dq[1], dq[0]])
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Equations:
         if self.has_dc:
             _, capacitance, _, k_fb, t_fb, _ = self.dc
             ripple, integral = states[4 * m :]
-            reference = np.stack([terms[0] + k_fb * (ripple + integral / t_fb), terms[1]])
+            reference = np.array([terms[0] + k_fb * (ripple + integral / t_fb), terms[1]])
         errors: list[Array] = []
         for i in reversed(range(m)):
             errors.insert(0, reference - u[i])
@@ -117,15 +117,15 @@ class Equations:
         bridge voltage, and the current into its capacitor."""
         p, q, v_d = setpoint.real[:, None], setpoint.imag[:, None], signals[0]
         if self.forming:
-            return np.stack([p + 0 * v_d, 0 * v_d])
+            return np.array([p + 0 * v_d, 0 * v_d])
         if not self.has_dc:
-            return np.stack([p / v_d, -q / v_d])
+            return np.array([p / v_d, -q / v_d])
         volts, _, conductance, _, _, k_ft = self.dc
         _, ripple, ref_d, ref_q, i_d, i_q = signals
         v_dc = volts + ripple
         fed, depth = p / v_dc, ripple / volts
         charging = fed - (ref_d * i_d + ref_q * i_q) / volts - conductance * v_dc
-        return np.stack([k_ft * fed, -q / v_d, ref_d * depth, ref_q * depth, charging])
+        return np.array([k_ft * fed, -q / v_d, ref_d * depth, ref_q * depth, charging])
 
     def terms(self, states: Array, imposed: Array, setpoint: Array) -> Array:
         """The terms at given states. Some signals depend on the reference, hence two passes."""
@@ -156,4 +156,4 @@ class Equations:
         for i in reversed(range(self.stages)):
             outer, inner = inner, outer + (self.loss[i] + 1j * self.omega * self.storage[i]) * inner
         ripple = np.zeros_like(outer.real)
-        return np.stack([v_d[:, None], ripple, inner.real, inner.imag, outer.real, outer.imag])
+        return np.array([v_d[:, None], ripple, inner.real, inner.imag, outer.real, outer.imag])

@@ -1,9 +1,9 @@
 """Measured devices: a Norton equivalent for each order, and terms that couple orders."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hpfcli.arrays import Array, interpolate, positions_by
 from hpfcli.case.schema import Case
@@ -34,8 +34,10 @@ class Devices:
         table = [[currents.get(h, silent) for h in orders.tolist()] for currents in self.currents]
         return np.array(table).swapaxes(1, 2)
 
-    def coupling(self, orders: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The factors on V and on conj(V), for voltages flattened from [entry, branch, order]."""
+    def coupling(self, orders: Array) -> tuple[Any, Any]:
+        """Sparse factors on V and on conj(V), for V flattened from [entry, branch, order]."""
+        from scipy import sparse
+
         shape = (*self.branches.start.shape, len(orders))
         index = np.arange(np.prod(shape)).reshape(shape)
         place = {h: i for i, h in enumerate(orders.tolist())}

@@ -50,4 +50,4 @@ def base_voltages(case: Case, nominal: Array) -> Array:
     if base is None:
         return nominal
     nearest = nominal[np.argmin(abs(np.log(nominal / base)))]
-    return np.where(np.isclose(nominal, nearest, rtol=0.1), base, nominal)
+    return np.where(abs(nominal / nearest - 1) < 0.1, base, nominal)

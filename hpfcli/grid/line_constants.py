@@ -28,7 +28,7 @@ class LineConstants:
             )
         rows = [_matrices(row, size, frequency_hz, row.h) for row in kind.per_order]
         rows = [(r, x, b if b.any() else self.b) for r, x, b in rows]
-        self._rows = np.moveaxis(np.array([(self.r, self.x, self.b), *rows]), 0, -1)
+        self._rows = np.array([(self.r, self.x, self.b), *rows]).transpose(1, 2, 3, 0)
         self._row_orders = np.array([1, *(row.h for row in kind.per_order)])
         capacitance = self._rows[2]
         self.shunt_path: Literal["branch", "between starts", "none"] = "none"

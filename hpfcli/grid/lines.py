@@ -65,7 +65,7 @@ def _pi_sections(
     is_lumped = types[0].lumped
     series = Branches(
         "lines", owner, start, end, kind, 1 / km,
-        lambda orders: np.moveaxis(np.linalg.inv(impedances(orders)), 1, -1),
+        lambda orders: np.linalg.inv(impedances(orders)).transpose(0, 2, 3, 1),
         series_circuit if is_lumped else None,
     )  # fmt: skip
     if types[0].shunt_path == "none":
@@ -74,7 +74,7 @@ def _pi_sections(
     shunt = Branches(
         "lines", np.tile(owner, 2), both_ends, np.full_like(both_ends, GROUNDED),
         np.tile(kind, 2), np.tile(km / 2, 2),
-        lambda orders: np.moveaxis(charging(orders), 1, -1),
+        lambda orders: charging(orders).transpose(0, 2, 3, 1),
         shunt_circuit if is_lumped else None,
         types[0].shunt_path,
     )  # fmt: skip

@@ -94,7 +94,7 @@ class Network:
         is_root = root == np.arange(len(keys))
         index = (np.cumsum(is_root) - 2)[root]
         for group in groups:
-            group.keys = np.stack([group.start, group.end])
+            group.keys = np.array([group.start, group.end])
             group.start, group.end = index[np.searchsorted(keys, group.keys)]
         self.keys, self.index = keys[1:], index[1:]
         own_keys = keys[is_root][1:]

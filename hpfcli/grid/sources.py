@@ -1,6 +1,8 @@
 """Thevenin sources."""
 
+from cmath import rect
 from dataclasses import dataclass
+from math import radians
 
 import numpy as np
 
@@ -39,14 +41,14 @@ def _sources(case: Case, positions: list[int], wiring: Wiring) -> Sources:
     sources = [case.sources[position] for position in positions]
     _, kind = numbered(map(_likeness, sources))
     kinds = list(dict(zip(kind.tolist(), sources, strict=True)).values())
-    start, end = np.moveaxis(np.array([wiring.branch_ends(s, supply=True) for s in sources]), 1, 0)
+    start, end = np.array([wiring.branch_ends(s, supply=True) for s in sources]).swapaxes(0, 1)
     size, first = start.shape[1], sources[0]
 
     def admittance(orders: Array) -> Array:
         if first.ideal:
             return np.eye(size)[..., None] * np.full((len(kinds), 1, 1, len(orders)), IDEAL_SIEMENS)
         positive, zero = np.array([_impedances(source, orders) for source in kinds]).swapaxes(0, 1)
-        return np.moveaxis(np.linalg.inv(from_sequences(positive, zero, size)), 1, -1)
+        return np.linalg.inv(from_sequences(positive, zero, size)).transpose(0, 2, 3, 1)
 
     def circuit() -> Circuit:
         positive, zero = np.array([source.impedances for source in kinds]).T
@@ -77,12 +79,12 @@ def _impedances(source: Source, orders: Array) -> Array:
 
 
 def _emf(case: Case, source: Source) -> dict[int, Array]:
-    emf: dict[int, Array] = {}
-    for p, phase in enumerate(source.live):
+    emf: dict[int, list[complex]] = {}
+    volts, phases = source.emf_v, source.live
+    for p, phase in enumerate(phases):
         rows = case.spectra.get(source.phase_spectra.get(phase) or source.spectrum or "", [])
         terms = [(r.h, r.percent, r.angle_deg, r.lag) for r in rows if not r.is_fundamental]
         for h, percent, angle_deg, lag in [(1, 100, 0, 1), *terms]:
-            angle = np.radians(angle_deg + h * source.angle_deg - lag * p * 120)
-            phasors = emf.setdefault(h, np.zeros(len(source.live), complex))
-            phasors[p] += source.emf_v * percent / 100 * np.exp(1j * angle)
-    return {h: phasors for h, phasors in emf.items() if phasors.any()}
+            angle = radians(angle_deg + h * source.angle_deg - lag * p * 120)
+            emf.setdefault(h, [0j] * len(phases))[p] += rect(volts * percent / 100, angle)
+    return {h: np.array(phasors) for h, phasors in emf.items() if any(phasors)}

@@ -36,7 +36,7 @@ def fixed_point(
     for iteration in range(1, limit + 1):
         value = mapping(x.view(complex)).view(float)
         change = value - x
-        residual = float(max(change.max(initial=0), -change.min(initial=0)))
+        residual = float(abs(change).max(initial=0))
         if residual < best / 2:
             best, best_at = residual, iteration
         if not residual > tolerance or residual > 1e6 or iteration - best_at > _PATIENCE:
@@ -47,7 +47,11 @@ def fixed_point(
             np.subtract(change, last_change, out=residual_steps[slot])
             np.subtract(value, last_value, out=value_steps[slot])
             gram[slot, :used] = gram[:used, slot] = residual_steps[:used] @ residual_steps[slot]
-            normal = gram[:used, :used] * (1 + 1e-12 * np.eye(used)) + 1e-300 * np.eye(used)
-            x = value - np.linalg.solve(normal, residual_steps[:used] @ change) @ value_steps[:used]
+            gram[slot, slot] = gram[slot, slot] * (1 + 1e-12) + 1e-300  # keeps it regular
+            x = (
+                value
+                - np.linalg.solve(gram[:used, :used], residual_steps[:used] @ change)
+                @ value_steps[:used]
+            )
         last_value, last_change = value, change
     return Outcome(residual <= tolerance, iteration, residual, change.view(complex))

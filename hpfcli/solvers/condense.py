@@ -79,8 +79,10 @@ class Condensed:
         edge = np.arange(len(series))  # a new branch takes the place of one that it replaces
         while True:
             rows, columns = ends[:, edge].ravel(), ends[::-1, edge].ravel()
-            chosen = independent_blocks(rows, columns, alive, alive & free, chance)
-            chosen &= np.bincount(rows, minlength=count) > 0
+            degree = np.bincount(rows, minlength=count)
+            chosen = independent_blocks(
+                rows, columns, degree, free & (degree > 0) & (degree <= 2), chance
+            )
             if np.count_nonzero(chosen) < _WORTH_IT / 3:
                 break
             nodes, half = np.flatnonzero(chosen), np.flatnonzero(chosen[rows])

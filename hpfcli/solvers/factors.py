@@ -51,7 +51,7 @@ class Factors:
         rows = ordering.rows[ordering.tail_slot :] - ordering.tail
         columns = ordering.columns[ordering.tail_slot :] - ordering.tail
         count = ordering.count - ordering.tail
-        is_small = dense_tail and count <= DENSE_BLOCKS + 4
+        is_small = dense_tail and count <= DENSE_BLOCKS
         tail = (_dense_inverse if is_small else _sparse_factors)(blocks, rows, columns, count)
         return cls(ordering, pool, tail)
 

@@ -2,7 +2,7 @@
 
 Linearised on a clean grid, a converter is time-invariant in its own frame, and its states drop
 out. What is left to iterate on is its terminal voltage and the remainder of its nonlinear terms,
-which is evaluated on waveforms between two FFTs.
+which is evaluated on waveforms between two DFTs.
 """
 
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class FollowingInjector(Injector):
         model = Linearised.at(
             equations, equations.sinusoidal_signals(mean @ self.v_d, setpoint), setpoint
         )
-        response = model.response(harmonics.k).transpose(0, 2, 3, 1)
+        response = model.response(harmonics.k).transpose(0, 2, 3, 1).copy()
 
         # The grid's matrix takes each sideband's response to itself. At the fundamental a
         # converter that holds its power has none: its frame turns with the voltage.
@@ -85,10 +85,14 @@ class FollowingInjector(Injector):
         self.scale = np.hstack([volts[:, None], volts[:, None], term_scales])[..., None]
         response[:, [0, 1], [0, 1]] += admittance
         self.to_current, self.to_signals = response[member, :2], response[member, 2:]
-        self.gain = model.gain[member] + 0j
+        self.gain = model.gain[member]
+        self._per_unit = 1 / self.scale
+
+    def _remainder(self, terms: Array, signals: Array) -> Array:
+        return terms - (self.gain @ signals.view(float)).view(complex)
 
     def _terms(self, signals: Array) -> Array:
-        waveforms = self.harmonics.waveforms(signals).swapaxes(0, 1)
+        waveforms = self.harmonics.waveforms(signals.swapaxes(0, 1))
         terms = self.fleet.equations.nonlinear(waveforms, self.setpoint)
         return self.harmonics.coefficients(terms).swapaxes(0, 1)
 
@@ -100,7 +104,7 @@ class FollowingInjector(Injector):
             signals[..., :1] = self.fleet.equations.sinusoidal_signals(
                 self.v_d, self.setpoint
             ).swapaxes(0, 1)
-        self.remainder = self._terms(signals) - self.gain @ signals
+        self.remainder = self._remainder(self._terms(signals), signals)
         return self.observe(voltages)
 
     def inject(self, state: Array, alone: bool) -> Array:
@@ -108,15 +112,15 @@ class FollowingInjector(Injector):
         self.voltage = inputs[:, :2].copy()
         frame = frame_turns(inputs)
         inputs[:, :2] *= frame.conj()
-        self.signals = np.einsum("nijk,njk->nik", self.to_signals, inputs)
+        self.signals = np.einsum("nijk,njk->ink", self.to_signals, inputs, order="C").swapaxes(0, 1)
         self.terms = self._terms(self.signals)
-        inputs[:, 2:] = self.remainder = self.terms - self.gain @ self.signals
+        inputs[:, 2:] = self.remainder = self._remainder(self.terms, self.signals)
         return self.harmonics.phasors(np.einsum("nijk,njk->nik", self.to_current, inputs) * frame)
 
     def observe(self, voltages: Array) -> Array:
         return (
             np.concatenate([self.harmonics.sidebands(voltages), self.remainder], axis=1)
-            / self.scale
+            * self._per_unit
         )
 
     @property

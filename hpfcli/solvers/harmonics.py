@@ -47,13 +47,16 @@ class Harmonics:
         self.lower = np.searchsorted(self.orders, abs(self.k - 1))
         self.fundamental = int(self.upper[0])
         # Three samples a harmonic keep products of two signals free of aliasing.
-        self.samples = next(n for n in _FFT_SIZES if n >= 3 * len(self.k) - 1)
+        self.samples = samples = 3 * len(self.k)
+        # At these sizes a matrix product is quicker than an FFT.
+        turns = np.exp(-2j * np.pi / samples * np.arange(samples))
+        dft = turns[np.arange(samples)[:, None] * np.arange(len(self.k)) % samples].view(float)
+        self._analyse, self._sample = dft / samples, 2 * dft.T
+        self._sample[0] = 1
 
     def sidebands(self, phasors: Array) -> Array:
         """[converter, phase, order] -> [converter, upper or lower, k], in a frame at angle 0."""
-        return self.pick(_TO_SEQUENCES @ phasors)
-
-    def pick(self, sequences: Array) -> Array:
+        sequences = _TO_SEQUENCES @ phasors
         bands = np.empty((len(sequences), 2, len(self.k)), complex)
         bands[:, 0] = sequences[:, 0, self.upper]
         bands[:, 1] = sequences[:, 1, self.lower]
@@ -77,10 +80,13 @@ class Harmonics:
         return _TO_PHASES @ self.place(bands)
 
     def waveforms(self, coefficients: Array) -> Array:
-        return np.fft.irfft(coefficients, self.samples, norm="forward")
+        """Samples over the period of the lowest harmonic, along the last axis."""
+        flat = np.ascontiguousarray(coefficients, complex).view(float).reshape(-1, 2 * len(self.k))
+        return (flat @ self._sample).reshape(*coefficients.shape[:-1], self.samples)
 
     def coefficients(self, waveforms: Array) -> Array:
-        return np.fft.rfft(waveforms, norm="forward")[..., : len(self.k)]
+        flat = waveforms.reshape(-1, self.samples) @ self._analyse
+        return flat.view(complex).reshape(*waveforms.shape[:-1], len(self.k))
 
     def adopt(self, coefficients: Array, other: "Harmonics") -> Array:
         """Coefficients on another set of the same step, cut or padded to this one."""
@@ -88,6 +94,3 @@ class Harmonics:
         shared = min(len(self.k), len(other.k))
         adopted[..., :shared] = coefficients[..., :shared]
         return adopted
-
-
-_FFT_SIZES = sorted(2**a * b for a in range(1, 14) for b in (1, 3, 5, 9))

@@ -23,15 +23,12 @@ _BACKWARD_ERROR = 1e-12
 def stamp_entries(group: Branches) -> tuple[Array, Array, Array, Array]:
     """Row, column, place in the flattened table and weight of all that a group adds to Y."""
     k = group.start.shape[1]
-    sides = [(group.start, 1.0)] + [(group.end, -1.0)] * bool((group.end != GROUNDED).any())
-    conductors = np.concatenate([side for side, _ in sides], axis=1)
-    sign = np.repeat([sign for _, sign in sides], k)
-    width = len(sign)
-    branch = np.arange(width) % k
-    rows = np.repeat(conductors, width, axis=1).ravel()
-    columns = np.tile(conductors, width).ravel()
-    places = (group.kind[:, None] * k * k + (branch[:, None] * k + branch).ravel()).ravel()
-    weights = (group.scale[:, None] * np.outer(sign, sign).ravel()).ravel()
+    both_ends = group.end.max() != GROUNDED
+    conductors = np.concatenate([group.start, group.end], axis=1) if both_ends else group.start
+    i, j = np.divmod(np.arange(conductors.shape[1] ** 2), conductors.shape[1])
+    rows, columns = conductors[:, i].ravel(), conductors[:, j].ravel()
+    places = (group.kind[:, None] * k * k + (i % k * k + j % k)).ravel()
+    weights = (group.scale[:, None] * np.where(i // k == j // k, 1, -1)).ravel()
     if conductors.min() == GROUNDED:
         kept = (rows != GROUNDED) & (columns != GROUNDED)
         return rows[kept], columns[kept], places[kept], weights[kept]
@@ -93,7 +90,9 @@ class NodalSystem:
         late[block[self._port_ends]] = True
         ordering = Ordering(count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted)
         targets = (ordering.slots(keys) * size + within[row]) * size + within[column]
-        assemble = RowSum(targets, place, weight, (len(ordering.rows) * size * size, len(table)))
+        assemble = RowSum(
+            targets, place, weight, (len(ordering.rows) * size * size, len(table)), once=True
+        )
         pool = assemble(table).reshape(-1, size, size, self.width)
         slot = ordering.position[block] * size + within
         self._slot = slot[self._kept]
@@ -113,7 +112,9 @@ class NodalSystem:
         )
         self._row_sizes = diagonal * abs(self._row_weights[:, None])
         weighted = weight * self._row_weights[slot[row]]
-        self._row_sum = RowSum(slot[column], place, weighted, (count * size, len(table)))(table)
+        self._row_sum = RowSum(
+            slot[column], place, weighted, (count * size, len(table)), once=True
+        )(table)
         try:
             with np.errstate(all="ignore"):
                 self.factors = Factors.of(ordering, pool, dense_tail=not self.pivoted)

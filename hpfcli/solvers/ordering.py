@@ -10,7 +10,9 @@ import numpy as np
 
 from hpfcli.arrays import Array, RowSum, distinct
 
-DENSE_BLOCKS = 12  # this few are cheaper to invert at once than to go on eliminating
+# This few are cheaper to invert at once than to go on eliminating. Early rounds go a little
+# further, since unlike late ones they cost nothing in an iteration.
+DENSE_BLOCKS = 10
 _BATCH = 256  # pivots at once: their intermediate results then stay in the cache
 _HIGHEST_DEGREE = 8
 _WORTH_A_ROUND = 0.03  # of the remaining blocks
@@ -55,12 +57,14 @@ class Ordering:
         steps: list[tuple[Array, ...]] = []
         self.early_rounds = 0
         for early in (True, False) if eliminate else ():
-            while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS // (1 + early):
+            while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS - 3 * early:
                 rows, columns = np.divmod(edges, count)
-                chosen = independent_blocks(
-                    rows, columns, alive, alive & ~late if early else None, chance
-                )
-                if np.count_nonzero(chosen) < max(_WORTH_A_ROUND * remaining, 1 + 2 * early):
+                degree = np.bincount(rows, minlength=count)
+                # Up to degree three, eliminating a block takes away as many edges as it adds.
+                limit = 3 if early else min(degree[alive].min() + 2, _HIGHEST_DEGREE)
+                free = (alive & ~late if early else alive) & (degree <= limit)
+                chosen = independent_blocks(rows, columns, degree, free, chance)
+                if np.count_nonzero(chosen) < _WORTH_A_ROUND * remaining:
                     break
                 leaving = chosen[rows]
                 owner, neighbour = rows[leaving], columns[leaving]
@@ -114,18 +118,11 @@ def tie_breaker(count: int) -> Array:
 
 
 def independent_blocks(
-    rows: Array, columns: Array, alive: Array, early: Array | None, chance: Array
+    rows: Array, columns: Array, degree: Array, free: Array, chance: Array
 ) -> Array:
-    """A mask of blocks of low degree, no two of them neighbours. `early` ones add no edge."""
-    degree = np.bincount(rows, minlength=len(alive))
-    if early is None:
-        limit = min(max(degree[alive].min() + 2, 2), _HIGHEST_DEGREE)
-        free = alive & (degree <= limit)
-    else:
-        free = early & (degree <= 2)
-    # Eliminating a block of degree three or more adds edges, so those wait their turn.
-    # Among equals, every second block goes first, which halves a chain.
-    rank = (np.maximum(degree, 2) * 2 + np.cumsum(alive) % 2) * 2**20 + chance
+    """A mask of some of the `free` blocks, no two of them neighbours."""
+    # Low degrees go first. Among equals every second block does, which halves a chain.
+    rank = (np.maximum(degree, 2) * 2 + np.cumsum(free) % 2) * 2**20 + chance
     chosen = np.zeros_like(free)
     for _ in range(2):
         contest = free[rows] & free[columns] & (rank[rows] >= rank[columns])
