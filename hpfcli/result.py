@@ -6,6 +6,7 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.findings import singular
+from hpfcli.case.schema import Case
 from hpfcli.grid.wiring import LABELS, STRIDE
 from hpfcli.solvers.solution import Solution
 from hpfcli.spectra import Spectra
@@ -22,15 +23,23 @@ class Result:
 
     converged = True
 
-    def __init__(self, solution: Solution, method: str, solver: str) -> None:
+    def __init__(
+        self, solution: Solution, method: str, solver: str, case: Case | None = None
+    ) -> None:
+        """`case` may be the solved one with a lower `max_harmonic`."""
         network = solution.network
         self.solution = solution
-        self.case = case = network.case
+        self.case = case = case or network.case
         self.method, self.solver = method, solver
         self.iterations, self.residual = solution.iterations, solution.residual
         self.max_harmonic = case.max_harmonic
         self.solved_harmonic = max(int(solution.orders[-1]), case.max_harmonic)
         self.warnings = [*case.origin.warnings, *solution.warnings]
+        if beyond := sorted(h for h in network.excited_orders if h > case.max_harmonic):
+            self.warnings.append(
+                f"spectrum orders above max_harmonic {case.max_harmonic} are solved, but are in "
+                f"neither the results nor THD: {', '.join(map(str, beyond))}"
+            )
 
         shown = network.keys % STRIDE < len(LABELS)
         node, label = np.divmod(network.keys[shown], STRIDE)

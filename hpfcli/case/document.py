@@ -1,11 +1,12 @@
 """A case file with its includes and CSV tables, gathered into one tree of plain data."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hpfcli.case.bounds import FORMAT, MAX_INCLUDED_FILES
+from hpfcli.case.standards import bundled_standards, find_standard, read_standard
 from hpfcli.case.tables import read_table
 from hpfcli.case.text import read_text
 from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
@@ -53,6 +54,7 @@ class _Reader:
         for key in [key for key in data if key.startswith("x-")]:
             del data[key]
         self.inline_tables(data, path.parent)
+        self.inline_standard(data, path.parent)
         included = [self.include(name, data, path, parents) for name in self.include_names(data)]
         for other in reversed(included):
             if other is not None:
@@ -110,6 +112,21 @@ class _Reader:
                 hint = f"also defined, differently, at {file}:{line}"
                 place = locate(ours, [name])
                 self.faults.append(Fault(f"repeated name '{name}'", *place, section, hint))
+
+    def inline_standard(self, data: Mapping, folder: Path) -> None:
+        if not isinstance(data.get("standard"), str):
+            return
+        try:
+            path = find_standard(data["standard"].replace("\\", "/"), folder)
+        except InputError as error:
+            line = data.lines["standard"]
+            self.faults.append(replace(error.faults[0], file=data.file, line=line))
+            del data["standard"]
+            return
+        data["standard"], faults = read_standard(path)
+        self.faults += faults
+        if path not in bundled_standards().values():
+            self.digest.update(path.read_bytes())
 
     def inline_tables(self, data: Mapping, folder: Path) -> None:
         devices, spectra = data.get("devices"), data.get("spectra")

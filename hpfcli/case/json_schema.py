@@ -1,15 +1,21 @@
-"""The JSON Schema of a case file."""
+"""The JSON Schemas of case files and of the other YAML files."""
 
 from typing import Any
+
+from pydantic import BaseModel
 
 from hpfcli.case.schema import Case
 
 _FILE_NAME = {"type": "string", "title": "file name"}
 
 
+def schema_of(model: type[BaseModel]) -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **model.model_json_schema()}
+
+
 def case_schema() -> dict[str, Any]:
     """The models' schema, and what the reader resolves before the models see it."""
-    schema = Case.model_json_schema()
+    schema = schema_of(Case)
     properties = schema["properties"]
     properties["include"] = {
         "anyOf": [_FILE_NAME, {"type": "array", "items": _FILE_NAME}],
@@ -24,5 +30,6 @@ def case_schema() -> dict[str, Any]:
     spectra["additionalProperties"] = {"anyOf": [spectra["additionalProperties"], _FILE_NAME]}
     for table in (device["table"], device["coupling"]):
         table["anyOf"] = [{"type": table.pop("type"), "items": table.pop("items")}, _FILE_NAME]
+    properties["standard"]["anyOf"].insert(0, {"type": "string", "title": "name or file name"})
     schema["patternProperties"] = {"^x-": {}}
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+    return schema

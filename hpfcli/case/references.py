@@ -4,7 +4,7 @@ They read the raw data and skip what is malformed, so that their faults are repo
 with those of the schema.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from hpfcli.case.bounds import MAX_NODES
@@ -148,6 +148,24 @@ def supplied_nodes(data: dict[str, Any]) -> set[str]:
     return reachable((source["node"] for source in data["sources"]), _connections(data)[1])
 
 
+def _check_watched(findings: Findings, nodes: Collection[str]) -> None:
+    """The elements that `pcc` and `expect` name."""
+    data = findings.data
+    watched: list[tuple[Location, Any, bool]] = [
+        (("pcc", "node"), _named(data, "pcc").get("node"), False)
+    ]
+    for i, bound in _entries(_named(data, "expect"), "thd"):
+        is_current = str(bound.get("quantity")).lower() == "current"
+        watched.append((("expect", "thd", i, "element"), bound.get("element"), is_current))
+    for location, value, is_current in watched:
+        known = nodes
+        if is_current:
+            known = [str(e.get("name")) for s in RESOURCE_SECTIONS for _, e in _entries(data, s)]
+        if (name := _text(value)) is not None and name not in known:
+            what = "resource" if is_current else "node"
+            findings.fault(location, f"no {what} '{name}'", did_you_mean(name, known))
+
+
 def _check_paths(findings: Findings) -> None:
     data = findings.data
     named, neighbours = _connections(data)
@@ -157,6 +175,7 @@ def _check_paths(findings: Findings) -> None:
     for name in _named(data, "nodes"):
         if name not in named:
             findings.fault(("nodes", name), "no element is at this node", did_you_mean(name, named))
+    _check_watched(findings, named)
     types = _named(data, "cider_types")
     feeders = [entry for _, entry in _entries(data, "sources")]
     feeders += [

@@ -8,23 +8,30 @@ import click
 
 from hpfcli.case.load import load_case
 from hpfcli.case.schema import Case
+from hpfcli.case.schema.standards import Standard
+from hpfcli.case.standards import load_standard
 from hpfcli.errors import NoSolutionError
 from hpfcli.report import terminal
 from hpfcli.report.files import Content, json_bytes, write_files
 from hpfcli.result import Result
-from hpfcli.solvers.solve import solve
+from hpfcli.solvers.solve import with_max_harmonic
+from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_warnings
 
 
 class Job:
     """One command's work on one case file."""
 
-    def __init__(self, path: Path, out: Path | None, as_json: bool) -> None:
+    def __init__(
+        self, path: Path, out: Path | None, as_json: bool, max_harmonic: int | None = None
+    ) -> None:
         self.path, self.as_json = path, as_json
         self.folder = out or Path("results") / path.stem
         self._warned: set[str] = set()
         with terminal.progress(f"Reading {path.name}"):
             self.case: Case = load_case(path)
+        if max_harmonic:
+            self.case = with_max_harmonic(self.case, max_harmonic)
         self.warn(*self.case.origin.warnings)
 
     def warn(self, *warnings: str) -> None:
@@ -33,16 +40,31 @@ class Job:
                 self._warned.add(warning)
                 terminal.warn(warning)
 
-    def solve(self, method: str = "coupled", screen: bool = True, **options: Any) -> Result:
+    def report_orders(self, order: int) -> None:
+        """At least up to this one."""
+        self.case = with_max_harmonic(self.case, max(order, self.case.max_harmonic))
+
+    def standard(self, name: str | None) -> Standard | None:
+        return self.case.standard if name is None else load_standard(name)
+
+    def solve(
+        self,
+        method: str = "coupled",
+        standard: Standard | None = None,
+        screen: bool = True,
+        solver: str = "fast",
+    ) -> tuple[Result, Compliance | None]:
         with terminal.progress(f"Solving ({method})") as update:
             try:
-                result = solve(self.case, method, progress=update, **options)
+                result, compliance = solve_and_check(
+                    self.case, standard, method, solver=solver, progress=update
+                )
             except NoSolutionError as error:
                 raise NoSolutionError(f"{self.path}: {error}") from None
             if screen:
                 result.warnings += screen_warnings(result)
         self.warn(*result.warnings)
-        return result
+        return result, compliance
 
     def finish(
         self,

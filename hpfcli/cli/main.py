@@ -8,10 +8,27 @@ from typing import Any
 
 import click
 
+from hpfcli.choices import BLAS_THREAD_VARIABLES
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.version import __version__
 
-_COMMANDS = ("run", "compare", "check", "example", "schema", "verify", "stability", "import")
+_COMMANDS = (
+    "run",
+    "compare",
+    "check",
+    "example",
+    "schema",
+    "verify",
+    "stability",
+    "import",
+    "scan",
+    "contributions",
+    "admittance",
+    "limits",
+    "report",
+    "batch",
+    "sweep",
+)
 
 
 class _Commands(click.Group):
@@ -58,8 +75,8 @@ def hpf() -> None:
     Exit codes: 0 done, 1 a check failed, 2 bad input, 3 no solution.
     """
     # The matrices are small, and further threads would only wait for each other.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for variable in BLAS_THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

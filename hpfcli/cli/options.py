@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -46,4 +47,42 @@ max_harmonic_option = click.option(
     metavar="N",
     type=click.IntRange(1, MAX_ORDER),
     help="Highest order to report, instead of the case's.",
+)
+standard_option = click.option(
+    "--standard",
+    metavar="NAME",
+    help="en50160, iec61000-2-2, ieee519-2014, ieee519-2022 or a file.  [default: the case's]",
+)
+plot_format_option = click.option(
+    "--plot-format",
+    type=click.Choice(("svg", "png", "pdf"), case_sensitive=False),
+    default="svg",
+    show_default=True,
+    help="File type of the figures.",
+)
+model_option = click.option(
+    "--method",
+    type=click.Choice(METHODS[:2], case_sensitive=False),
+    default="coupled",
+    show_default=True,
+    help="With or without the DC side.",
+)
+
+
+def plot_options(default: bool = False) -> Callable[[Any], Any]:
+    flag = click.option(
+        "--plot/--no-plot", default=default, show_default=True, help="Save the figures as files."
+    )
+    return lambda command: flag(plot_format_option(command))
+
+
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    metavar="N",
+    type=click.IntRange(1, 1024),
+    help="Local processes.  [default: one a core]",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."
 )

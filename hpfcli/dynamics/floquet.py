@@ -91,4 +91,7 @@ class Monodromy:
         times, orders = radau.times.ravel(), np.arange(-2 * _STEPS, 2 * _STEPS + 1)
         periodic = np.concatenate(sketches, axis=1) * np.exp(-np.outer(times, values))
         analyse = np.exp(-1j * system.grid.omega * np.outer(orders, times)) * radau.weights
-        return orders[np.linalg.norm(analyse @ periodic, axis=0).argmax(axis=0)]
+        sizes = np.linalg.norm(analyse @ periodic, axis=0)
+        # A converter's mode has two sidebands of like size. The faster has the lower damping ratio.
+        speeds = abs(orders[:, None] + values.imag / system.grid.omega)
+        return orders[np.where(sizes > 0.6 * sizes.max(axis=0), speeds, -1).argmax(axis=0)]

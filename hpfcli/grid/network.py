@@ -102,18 +102,22 @@ class Network:
         self.size = len(self.node_of)
         self.is_phase = own_keys % STRIDE < 3
 
-    def references(self, groups: list[Branches]) -> list[Branches]:
-        """For each part with no path to ground, a branch that sets its common-mode voltage.
-
-        It makes the phases of one node sum to zero. Being the only path, it carries no current.
-        """
+    def ungrounded_parts(self, groups: list[Branches]) -> Array:
+        """By conductor, a number for its part of the grid, which is 0 if that is grounded."""
         pairs = [
             (g.start, g.end if g.path == "branch" else np.roll(g.start, 1, axis=1))
             for g in groups
             if g.path != "none"
         ]
         one, other = (np.concatenate([pair[i].ravel() for pair in pairs]) + 1 for i in (0, 1))
-        part = components(self.size + 1, one, other)[1:]
+        return components(self.size + 1, one, other)[1:]
+
+    def references(self, groups: list[Branches]) -> list[Branches]:
+        """For each part with no path to ground, a branch that sets its common-mode voltage.
+
+        It makes the phases of one node sum to zero. Being the only path, it carries no current.
+        """
+        part = self.ungrounded_parts(groups)
         built = []
         for floating in distinct(part[part > 0]):
             members = np.flatnonzero(part == floating)

@@ -93,13 +93,3 @@ def stability_table(stability: Stability) -> Table:
     columns = ["Taking part most", "Leading state", "Real part\n1/s", "Frequency\nHz", "Damping\n%"]
     failed = [place for place, mode in enumerate(stability.modes) if mode.grows]
     return Table("Least damped modes", columns, rows, 2, failed=failed)
-
-
-def stability_verdict(stability: Stability) -> str:
-    if not stability.modes:
-        return "Stable: the grid stores no energy, so it has no modes."
-    first = stability.modes[0]
-    mode = f"{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
-    if stability.stable:
-        return f"Stable: no mode grows. The least damped has {mode}."
-    return f"Unstable: a mode grows with {mode}, led by {next(iter(first.elements))}."

@@ -36,8 +36,10 @@ def complain(text: str) -> None:
     say(f"error: {text}", "red", stderr=True)
 
 
-def verdict(passed: bool, text: str) -> None:
+def verdict(passed: bool, text: str, *notes: str) -> None:
     say(text, "bold green" if passed else "bold red")
+    for note in notes:
+        say(note, "dim")
 
 
 def show(*tables: Table) -> None:
@@ -54,7 +56,8 @@ def show(*tables: Table) -> None:
             shown.add_row(*map(_text, row), style="red" if place in table.failed else "")
         console.print()
         console.print(_text(table.title, "bold"))
-        console.print(shown)
+        if table.rows:
+            console.print(shown)
         if table.note:
             console.print(_text(table.note, "dim"))
     console.print()
@@ -82,7 +85,13 @@ def progress(first: str, total: int | None = None) -> Iterator[Callable[..., Non
         columns += [bars.MofNCompleteColumn(), bars.TimeRemainingColumn()]
     else:
         columns.append(bars.TimeElapsedColumn())
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with bars.Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
         task = bar.add_task(first, total=total)
         yield lambda text, done=None: bar.update(
             task, description=_text(text).plain, completed=done

@@ -115,7 +115,14 @@ class Balance:
         flows = complete_flows(self.network, self.orders, voltages, driven)
         orbits = {p: i.orbit for p, i in self.followers.items() if isinstance(i, FollowingInjector)}
         return Solution(
-            self.network, self.orders, voltages, flows, outcome.iterations, outcome.residual, orbits
+            self.network,
+            self.orders,
+            voltages,
+            flows,
+            outcome.iterations,
+            outcome.residual,
+            orbits,
+            factorised=(self.system, self.ports),
         )
 
     def _worst_node(self, outcome: Outcome, shapes: list[tuple[int, ...]]) -> str:

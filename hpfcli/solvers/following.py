@@ -38,11 +38,16 @@ class Orbit:
     def angle(self) -> Array:
         return np.angle(self.voltage[:, 0, 0])
 
+    def linearised(self, fleet: Fleet) -> Linearised:
+        """At the means of the signals."""
+        return Linearised.at(
+            fleet.equations, self.signals[..., :1].real.swapaxes(0, 1), fleet.setpoint
+        )
+
     def states(self, fleet: Fleet) -> tuple[Array, Array]:
         """The states and the terminal voltage in each converter's own frame."""
         imposed = own_frame(self.voltage)
-        mean = self.signals[..., :1].real.swapaxes(0, 1)
-        model = Linearised.at(fleet.equations, mean, fleet.setpoint)
+        model = self.linearised(fleet)
         inputs = np.concatenate([imposed, self.terms - model.gain @ self.signals], axis=1)
         return np.einsum("nkij,njk->nik", model.state_response(self.harmonics.k), inputs), imposed
 

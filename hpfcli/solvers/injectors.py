@@ -100,14 +100,21 @@ def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
     return replace(fleet.conducting, admittance=lambda _: table, kind=kind, only_ports=False)
 
 
-def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array) -> Branches:
+def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-5) -> Branches:
     """Grid-forming converters as their impedance, but `least_ohm` by type where that is zero."""
     frequencies = np.where(orders == 0, NEARLY_DC, orders)
     impedance = forming_impedance(fleet.types, orders)
-    impedance[:, 0, orders == 1] = least_ohm[:, None]
+    impedance[:, 0, orders == 1] = np.reshape(least_ohm, (-1, 1))
     zero = zero_sequence_admittance(fleet.types, frequencies)[:, None]
     table = phase_matrices(np.concatenate([1 / impedance, zero], axis=1))
     return with_admittance(fleet, table, fleet.branches.kind)
+
+
+def stand_in_resistance(fleet: Fleet) -> Array:
+    """By type of grid-forming converter: a thousandth of its base impedance."""
+    volts = np.zeros(len(fleet.types.rated_va))
+    volts[fleet.branches.kind] = fleet.setpoint.real
+    return 1e-3 * volts**2 / fleet.types.rated_va[:, 0]
 
 
 class FormingInjector(Injector):
@@ -119,9 +126,7 @@ class FormingInjector(Injector):
 
     def __init__(self, fleet: Fleet, orders: Array) -> None:
         kind = fleet.branches.kind
-        volts = np.zeros(len(fleet.types.rated_va))
-        volts[kind] = fleet.setpoint.real
-        resistance = 1e-3 * volts**2 / fleet.types.rated_va[:, 0]
+        resistance = stand_in_resistance(fleet)
         super().__init__(forming_branches(fleet, orders, resistance), orders)
         self.resistance = resistance[kind]
         self.emf = fleet.setpoint * np.exp(1j * fleet.angle)

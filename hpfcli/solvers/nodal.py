@@ -83,7 +83,7 @@ class NodalSystem:
     def _factorise(self) -> bool:
         size, block, within = self.size, self._block, self._within
         count = int(block.max()) + 1
-        row, column, place, weight, table = _entries(self._condensed.stamped, self.width)
+        row, column, place, weight, table = all_entries(self._condensed.stamped, self.width)
         keys = block[row] * count + block[column]
         edges = distinct(keys)
         late = np.zeros(count + 1, bool)
@@ -165,7 +165,7 @@ class NodalSystem:
         return voltages
 
 
-def _entries(stamped: list[Stamped], width: int) -> tuple[Array, ...]:
+def all_entries(stamped: list[Stamped], width: int) -> tuple[Array, ...]:
     """As `stamp_entries`, for many groups, and their tables as one."""
     rows, columns, places, weights = zip(
         *(stamp_entries(group) for group, _ in stamped), strict=True

@@ -12,7 +12,7 @@ from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.network import Network
 from hpfcli.solvers.following import Orbit
-from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.nodal import NEARLY_DC, NodalSystem
 
 Flows = list[tuple[Branches, Array]]
 
@@ -24,6 +24,7 @@ class Solution:
     `voltages` is [conductor, order]. `flows` has the current in each branch of the resources.
     `orbits` has the periodic solution of each grid-following fleet, by its place in the network.
     `dc_voltages` maps a converter's place in the case to its phasors by order, from order 0.
+    `factorised` is the fast solver's nodal system, with its ports.
     """
 
     network: Network
@@ -35,6 +36,7 @@ class Solution:
     orbits: dict[int, Orbit] = field(default_factory=dict)
     dc_voltages: dict[int, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    factorised: tuple[NodalSystem, list[Branches]] | None = None
 
     def __post_init__(self) -> None:
         for place, orbit in self.orbits.items():

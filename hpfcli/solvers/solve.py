@@ -35,12 +35,6 @@ def solve(
     if (method, solver) == ("decoupled", "newton"):
         raise InputError("the newton solver is for the methods coupled and dc-excluded")
     solution = _finite_solution(case, method, solver, progress or ignore_progress)
-    if beyond := sorted(h for h in solution.network.excited_orders if h > case.max_harmonic):
-        listed = ", ".join(map(str, beyond))
-        solution.warnings.append(
-            f"spectrum orders above max_harmonic {case.max_harmonic} are solved, but are in "
-            f"neither the results nor THD: {listed}"
-        )
     return Result(solution, method, solver)
 
 

@@ -4,21 +4,19 @@ Neighbours swing together, so the impedance is the one seen when all converters 
 all that charge) move in proportion to their ratings.
 """
 
-from collections.abc import Callable
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.cider.linearise import Linearised, clean_steady_state
 from hpfcli.cider.park import SEQUENCES, positive_sequence
-from hpfcli.grid.branches import matrices
-from hpfcli.grid.converters import Fleet
 from hpfcli.result import Result
-from hpfcli.solvers.injectors import forming_branches
-from hpfcli.solvers.nodal import NodalSystem
+from hpfcli.solvers.decoupled import fundamental_power_flow
+from hpfcli.solvers.injectors import stand_in_resistance
 from hpfcli.solvers.solution import Solution
+from hpfcli.solvers.solve import ignore_progress
 
-_STIFF_OHM = 1e-5
 _NAMED = 5
 
 
@@ -27,8 +25,14 @@ def screen_stability(result: Result) -> dict[str, float]:
     solution = result.solution
     fleets = solution.network.fleets
     rates: dict[str, float] = {}
-    for fleet, impedance in zip(fleets, _grid_impedances(solution) if fleets else (), strict=True):
-        model, _ = clean_steady_state(fleet.equations, solution.imposed(fleet)[1], fleet.setpoint)
+    for place, impedance in enumerate(_grid_impedances(solution) if fleets else ()):
+        fleet = fleets[place]
+        if orbit := solution.orbits.get(place):
+            model = orbit.linearised(fleet)
+        else:
+            model, _ = clean_steady_state(
+                fleet.equations, solution.imposed(fleet)[1], fleet.setpoint
+            )
         closed = (_forming_on if fleet.types.forming else _following_on)(model, impedance)
         names = (result.case.ciders[owner].name for owner in fleet.branches.owner)
         rates.update(zip(names, np.linalg.eigvals(closed).real.max(axis=1).tolist(), strict=True))
@@ -49,45 +53,50 @@ def screen_warnings(result: Result) -> list[str]:
 
 
 def _grid_impedances(solution: Solution) -> list[Array]:
-    """At the fundamental in positive sequence, by fleet and converter."""
-    network, first = solution.network, np.ones(1, int)
-    fleets = network.fleets
-    ports = [
-        forming_branches(f, first, np.full(len(f.types.rated_va), _STIFF_OHM))
-        if f.types.forming
-        else f.branches
-        for f in fleets
-    ]
-    others = [each.branches for each in (*network.sources, *network.devices)]  # type: ignore[attr-defined]
-    system = NodalSystem(network, network.passive + others + ports, first, ports)
+    """At the fundamental in positive sequence, by fleet and converter.
+
+    There a grid-following converter adds nothing to the solver's matrix, so its factors serve.
+    """
+    fleets = solution.network.fleets
+    if solution.factorised is None:
+        solution = fundamental_power_flow(solution.network, ignore_progress)
+    assert solution.factorised is not None
+    whole, ports = solution.factorised
+    system = whole.at(int(np.searchsorted(solution.orders, 1)))
+    ends = list(accumulate(port.start.size for port in ports))
+    rows = {id(p.keys): range(end - p.start.size, end) for p, end in zip(ports, ends, strict=True)}
+    phases = np.concatenate([rows[id(fleet.branches.keys)] for fleet in fleets]).reshape(-1, 3)
 
     def voltages(currents: Array) -> Array:
-        injected = np.outer(currents, SEQUENCES[0]).reshape(-1, 1)
-        solved = system.voltages(injected)[:, 0]
-        return positive_sequence(np.concatenate([port.voltages(solved) for port in ports]))
+        injected = np.zeros((ends[-1], 1), complex)
+        injected[phases, 0] = currents[:, None] * SEQUENCES[0]
+        return positive_sequence(system.port_voltages(injected)[phases, 0])
 
-    def by_converter(value: Callable[[Fleet], Array]) -> Array:
-        return np.concatenate([value(fleet) for fleet in fleets])
-
-    current = by_converter(
-        lambda f: f.equations.rated_va[:, 0] / f.nominal_v * np.exp(1j * solution.imposed(f)[0])
+    current = np.concatenate(
+        [
+            f.equations.rated_va[:, 0] / f.nominal_v * np.exp(1j * solution.imposed(f)[0])
+            for f in fleets
+        ]
     )
-    forming = by_converter(lambda fleet: np.full(len(fleet), fleet.types.forming))
-    charging = by_converter(lambda fleet: fleet.setpoint.real < 0)
+    own = np.concatenate(
+        [f.types.forming * stand_in_resistance(f)[f.branches.kind] for f in fleets]
+    )
+    charging = np.concatenate([fleet.setpoint.real < 0 for fleet in fleets])
     impedance = np.zeros(len(current), complex)
-    for together in (charging, ~charging & ~forming):
+    for together in (charging, ~charging & (own == 0)):
         if together.any():
             impedance[together] = (voltages(current * together) / current)[together]
-    for place in np.flatnonzero(forming):
+    for place in np.flatnonzero(own):
         both = voltages(1.0 * (np.arange(len(current)) == place))[place]
-        impedance[place] = 1 / (1 / both - 1 / _STIFF_OHM + 1e-6)
-    return np.split(impedance, np.cumsum([len(fleet) for fleet in fleets])[:-1])
+        impedance[place] = 1 / (1 / both - 1 / own[place] + 1e-6)
+    firsts = list(accumulate(map(len, fleets), initial=0))
+    return [impedance[first:last] for first, last in pairwise(firsts)]
 
 
 def _series_circuit(impedance: Array, omega: float) -> tuple[Array, Array]:
     """R + jX as a matrix on (d, q), and L."""
     r, x = abs(impedance.real), np.maximum(impedance.imag, 1e-3 * abs(impedance))
-    return matrices([[r, -x], [x, r]]), x[:, None, None] / omega
+    return np.array([[r, -x], [x, r]]).transpose(2, 0, 1), x[:, None, None] / omega
 
 
 def _following_on(model: Linearised, impedance: Array) -> Array:

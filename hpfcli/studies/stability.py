@@ -48,6 +48,16 @@ class Stability:
     def stable(self) -> bool:
         return not any(mode.grows for mode in self.modes)
 
+    @property
+    def verdict(self) -> str:
+        if not self.modes:
+            return "Stable: the grid stores no energy, so it has no modes."
+        first = self.modes[0]
+        mode = f"{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
+        if self.stable:
+            return f"Stable: no mode grows. The least damped has {mode}."
+        return f"Unstable: a mode grows with {mode}, led by {next(iter(first.elements))}."
+
 
 def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
     case = result.case

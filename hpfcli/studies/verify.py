@@ -39,6 +39,19 @@ class Verification:
     simulated: Result
     seconds: float
     errors: list[Errors]
+    tolerance_pu: float
+    tolerance_mrad: float
+
+    @property
+    def passed(self) -> bool:
+        return self.e_abs_pu <= self.tolerance_pu and self.e_arg_mrad <= self.tolerance_mrad
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"e_abs {self.e_abs_pu:.1e} p.u. (limit {self.tolerance_pu:g}), "
+            f"e_arg {self.e_arg_mrad:.2g} mrad (limit {self.tolerance_mrad:g})."
+        )
 
     @property
     def e_abs_pu(self) -> float:
@@ -79,7 +92,11 @@ class Verification:
 
 
 def verify(
-    result: Result, progress: Progress, tolerance_pu: float = 1e-6, most_periods: int = 500
+    result: Result,
+    progress: Progress,
+    tolerance_pu: float = 1e-6,
+    tolerance_mrad: float = 1.0,
+    most_periods: int = 500,
 ) -> Verification:
     """Raises `SimulationError` if the simulation finds no steady state."""
     started = time.perf_counter()
@@ -93,4 +110,6 @@ def verify(
         # The decoupled method has no DC links to compare.
         magnitude, angle = phasor_errors(ours, theirs if ours.names else ours)
         errors.append(Errors(ours, ours.largest(magnitude), 1e3 * ours.largest(angle)))
-    return Verification(result, simulated, time.perf_counter() - started, errors)
+    return Verification(
+        result, simulated, time.perf_counter() - started, errors, tolerance_pu, tolerance_mrad
+    )

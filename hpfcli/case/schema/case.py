@@ -8,12 +8,14 @@ from pydantic import Field, PrivateAttr, model_validator
 from hpfcli.case.bounds import FORMAT
 from hpfcli.case.schema.ciders import Cider, CiderType
 from hpfcli.case.schema.devices import Device
+from hpfcli.case.schema.expectations import Expectations, Pcc
 from hpfcli.case.schema.fields import Name, Order, Positive, Schema
 from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
 from hpfcli.case.schema.loads import Load
 from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
+from hpfcli.case.schema.standards import Standard
 from hpfcli.case.schema.transformers import Transformer
 
 # Resources have their current in the results, so their names share one namespace.
@@ -76,6 +78,13 @@ class Case(Schema):
     loads: list[Load] = Field([], description="Loads.")
     devices: list[Device] = Field([], description="Measured devices.")
     ciders: list[Cider] = Field([], description="Converters.")
+
+    standard: Standard | None = Field(
+        None,
+        description="Limits that `run`, `report`, `batch` and `sweep` apply: a name or a file.",
+    )
+    pcc: Pcc | None = Field(None, description="Point of common coupling, for current limits.")
+    expect: Expectations | None = Field(None, description="Expectations for `hpf batch`.")
 
     _origin: Origin = PrivateAttr(Origin())
 

@@ -13,6 +13,7 @@ from hpfcli.cli import options
 @click.option("--without-dc", is_flag=True, help="The dc-excluded method.")
 @click.option("--decoupled", is_flag=True, help="The decoupled method.")
 @options.max_harmonic_option
+@options.plot_options()
 @options.out_option
 @options.json_option
 def command(
@@ -21,6 +22,8 @@ def command(
     without_dc: bool,
     decoupled: bool,
     max_harmonic: int | None,
+    plot: bool,
+    plot_format: str,
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -35,16 +38,27 @@ def command(
     from hpfcli.report.results import provenance, result_document, result_files
     from hpfcli.studies.compare import largest_differences, thd_records
 
-    job = Job(path, out, as_json)
+    job = Job(path, out, as_json, max_harmonic)
     flags = (with_dc, without_dc, decoupled)
     methods = [method for method, flag in zip(METHODS, flags, strict=True) if flag] or METHODS
-    results = [job.solve(m, screen=m == methods[0], max_harmonic=max_harmonic) for m in methods]
+    results = [
+        job.solve(
+            m,
+            screen=m == methods[0],
+        )[0]
+        for m in methods
+    ]
     differences = [d for other in results[1:] for d in largest_differences(results[0], other)]
     records = thd_records(results)
     files: Files = {"comparison.csv": records_csv(records)}
     for result in results:
         own = result_files(result, result_document(result))
         files |= {f"{result.method}/{name}": content for name, content in own.items()}
+    if plot:
+        from hpfcli.report.plots.spectra import comparison_figures
+        from hpfcli.report.plots.style import figure_files
+
+        files |= figure_files(comparison_figures(results), plot_format)
     document = provenance(results[0]) | {
         "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
         "methods": methods,

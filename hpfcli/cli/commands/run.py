@@ -10,26 +10,47 @@ from hpfcli.cli import options
 @options.method_option
 @options.solver_option
 @options.max_harmonic_option
+@options.plot_options()
 @options.out_option
 @options.json_option
 def command(
-    path: Path, method: str, solver: str, max_harmonic: int | None, out: Path | None, as_json: bool
+    path: Path,
+    method: str,
+    solver: str,
+    max_harmonic: int | None,
+    plot: bool,
+    plot_format: str,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Solve a case: spectra, THD, powers and DC ripple."""
     from hpfcli.cli.job import Job
     from hpfcli.report import terminal
+    from hpfcli.report.limits import limits_document, limits_files, limits_notes, limits_table
     from hpfcli.report.result_tables import result_tables
     from hpfcli.report.results import result_document, result_files
 
-    job = Job(path, out, as_json)
-    result = job.solve(method, solver=solver, max_harmonic=max_harmonic)
-    document = result_document(result)
+    job = Job(path, out, as_json, max_harmonic)
+    result, compliance = job.solve(method, job.case.standard, solver=solver)
+    document = result_document(result) | (
+        {"limits": limits_document(compliance)} if compliance else {}
+    )
+    files = result_files(result, document) | (limits_files(compliance) if compliance else {})
+    if plot:
+        from hpfcli.report.plots.spectra import result_figures
+        from hpfcli.report.plots.style import figure_files
+
+        files |= figure_files(result_figures(result, compliance), plot_format)
 
     def show() -> None:
         terminal.say(
             f"Method {method}: {result.iterations} iteration{'s' * (result.iterations != 1)}, "
             f"solved to order {result.solved_harmonic}, reported to {result.max_harmonic}"
         )
-        terminal.show(*result_tables(result))
+        terminal.show(
+            *result_tables(result), *([limits_table(compliance, 5)] if compliance else [])
+        )
+        if compliance:
+            terminal.verdict(compliance.passed, compliance.verdict, *limits_notes(compliance))
 
-    job.finish(result_files(result, document), document, show)
+    job.finish(files, document, show, compliance is None or compliance.passed)

@@ -2,19 +2,12 @@ from pathlib import Path
 
 import click
 
-from hpfcli.choices import METHODS
 from hpfcli.cli import options
 
 
 @click.command("stability")
 @options.case_argument
-@click.option(
-    "--method",
-    type=click.Choice(METHODS[:2], case_sensitive=False),
-    default="coupled",
-    show_default=True,
-    help="With or without the DC side.",
-)
+@options.model_option
 @click.option(
     "--modes",
     metavar="N",
@@ -29,19 +22,19 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
     """Find out whether the steady state can be reached."""
     from hpfcli.cli.job import Job
     from hpfcli.report import terminal
-    from hpfcli.report.dynamics import stability_document, stability_table, stability_verdict
+    from hpfcli.report.dynamics import stability_document, stability_table
     from hpfcli.report.files import json_bytes
     from hpfcli.report.results import provenance
     from hpfcli.studies.stability import assess_stability
 
     job = Job(path, out, as_json)
-    result = job.solve(method, screen=False)
+    result, _ = job.solve(method, screen=False)
     with terminal.progress("Finding the modes") as update:
         stability = assess_stability(result, update, modes)
     document = provenance(result) | stability_document(stability)
 
     def show() -> None:
         terminal.show(stability_table(stability))
-        terminal.verdict(stability.stable, stability_verdict(stability))
+        terminal.verdict(stability.stable, stability.verdict)
 
     job.finish({"stability.json": json_bytes(document)}, document, show, stability.stable)

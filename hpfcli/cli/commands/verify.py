@@ -42,6 +42,7 @@ from hpfcli.cli import options
 @click.option(
     "--seed", metavar="S", type=click.IntRange(0, 2**63 - 1), default=0, help="Their seed."
 )
+@options.plot_options()
 @options.out_option
 @options.json_option
 def command(
@@ -53,6 +54,8 @@ def command(
     max_periods: int,
     random_starts: int | None,
     seed: int,
+    plot: bool,
+    plot_format: str,
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -68,7 +71,7 @@ def command(
 
     job = Job(path, out, as_json)
     started = time.perf_counter()
-    result = job.solve(method, solver=solver, screen=False)
+    result, _ = job.solve(method, solver=solver, screen=False)
     seconds = time.perf_counter() - started
     document = provenance(result)
     starts = None
@@ -77,7 +80,9 @@ def command(
             if random_starts:
                 starts = try_random_starts(result, random_starts, seed, update)
                 document["random_starts"] = asdict(starts)
-            checked = verify(result, update, tolerance, max_periods)
+            checked = verify(
+                result, update, tolerance, angle_tolerance or tolerance * 1e6, max_periods
+            )
     except SimulationError as error:
         terminal.complain(f"{path}: {error}. `hpf stability` shows which modes are to blame.")
         if as_json:
@@ -86,9 +91,7 @@ def command(
             )
         raise click.exceptions.Exit(1) from None
 
-    angle_tolerance = angle_tolerance or tolerance * 1e6
-    accurate = checked.e_abs_pu <= tolerance and checked.e_arg_mrad <= angle_tolerance
-    passed = accurate and (starts is None or starts.passed)
+    passed = checked.passed and (starts is None or starts.passed)
     by_kind = kind_records(checked)
     document |= {
         "passed": passed,
@@ -97,7 +100,7 @@ def command(
         "e_abs_pu": checked.e_abs_pu,
         "e_arg_mrad": checked.e_arg_mrad,
         "tolerance_pu": tolerance,
-        "angle_tolerance_mrad": angle_tolerance,
+        "angle_tolerance_mrad": checked.tolerance_mrad,
         "solve_seconds": seconds,
         "simulation_seconds": checked.seconds,
         "kpi_by_kind": by_kind,
@@ -108,6 +111,11 @@ def command(
         "verify.json": json_bytes(document),
         "time-domain/spectra.csv": spectra_csv(checked.simulated),
     }
+    if plot:
+        from hpfcli.report.plots.dynamics import verification_figures
+        from hpfcli.report.plots.style import figure_files
+
+        files |= figure_files(verification_figures(checked), plot_format)
 
     def show() -> None:
         terminal.say(
@@ -115,11 +123,8 @@ def command(
             f"Simulation: {checked.seconds:.1f} s for {checked.simulated.iterations} periods."
         )
         terminal.show(*verification_tables(checked))
-        terminal.verdict(
-            accurate,
-            f"{'Passed' if accurate else 'Failed'}: e_abs {checked.e_abs_pu:.1e} p.u. (limit "
-            f"{tolerance:g}), e_arg {checked.e_arg_mrad:.2g} mrad (limit {angle_tolerance:g}).",
-        )
+        outcome = "Passed" if checked.passed else "Failed"
+        terminal.verdict(checked.passed, f"{outcome}: {checked.summary}")
         if starts:
             terminal.verdict(
                 starts.passed,

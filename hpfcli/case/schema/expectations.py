@@ -1,0 +1,47 @@
+"""What a case says about how its results are judged."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpfcli.case.schema.fields import AnyCase, Name, NonNegative, Positive, Schema
+
+
+class Pcc(Schema):
+    """The point of common coupling. All that lies beyond it, seen from the sources, is the site."""
+
+    node: Name = Field(description="Its node.")
+    demand_current_a: Positive = Field(description="Maximum demand current, per phase.")
+    short_circuit_current_a: Positive | None = Field(
+        None, description="Three-phase. By default it is computed from the sources and the grid."
+    )
+
+
+class ThdBound(Schema):
+    """Bounds on THD, the largest over the phases."""
+
+    quantity: Annotated[Literal["voltage", "current"], AnyCase] = Field(
+        "voltage", description="Of nodes or of resources."
+    )
+    element: Name | None = Field(None, description="The node or resource. By default each one.")
+    min_percent: NonNegative | None = Field(None, description="Lower bound.")
+    max_percent: NonNegative | None = Field(None, description="Upper bound.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.given("min_percent", "max_percent"):
+            raise ValueError("missing key: give min_percent or max_percent")
+        if self.max_percent is not None and (self.min_percent or 0) > self.max_percent:
+            raise ValueError("min_percent is above max_percent")
+        return self
+
+
+class Expectations(Schema):
+    """What `hpf batch` holds the case to."""
+
+    thd: list[ThdBound] = Field([], description="Bounds on THD.")
+    stable: bool | None = Field(None, description="What `hpf stability` must find.")
+    absolute_tolerance_pu: NonNegative | None = Field(
+        None, description="Against a baseline, instead of the run's."
+    )
+    relative_tolerance: NonNegative | None = Field(None, description="Likewise.")

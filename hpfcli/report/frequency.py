@@ -1,0 +1,124 @@
+"""Tables and files of `hpf scan`, `hpf contributions` and `hpf admittance`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hpfcli.report.files import csv_bytes
+from hpfcli.report.results import polar
+from hpfcli.report.tables import MOST_ROWS, Table, number
+from hpfcli.studies.admittance import CoupledAdmittance
+from hpfcli.studies.contributions import Contributions
+from hpfcli.studies.scan import Scan
+
+RESONANCE_COLUMNS = ("kind", "component", "frequency_hz", "h", "impedance_ohm", "quality")
+
+
+def scan_csv(scan: Scan) -> bytes:
+    header = [
+        "node",
+        "at",
+        "component",
+        "frequency_hz",
+        "h",
+        "z_ohm",
+        "angle_deg",
+        "r_ohm",
+        "x_ohm",
+    ]
+    axes = scan.frequencies_hz, scan.frequencies_hz / scan.fundamental_hz
+    rows = [
+        [scan.node, other, component, *numbers]
+        for other, components in scan.impedances.items()
+        for component, z in components.items()
+        for numbers in np.array([*axes, *polar(z), z.real, z.imag]).T.tolist()
+    ]
+    return csv_bytes([header, *rows])
+
+
+def resonance_records(scan: Scan) -> list[dict[str, Any]]:
+    return [
+        asdict(each) | {"h": each.frequency_hz / scan.fundamental_hz} for each in scan.resonances
+    ]
+
+
+def resonance_table(scan: Scan) -> Table:
+    rows = [
+        [
+            each.kind,
+            each.component,
+            ", ".join(f"{node} {share:.0%}" for node, share in list(each.nodes.items())[:3]),
+            number(each.frequency_hz, ".1f"),
+            number(each.frequency_hz / scan.fundamental_hz),
+            number(each.impedance_ohm, ".4g"),
+            number(each.quality, ".1f"),
+        ]
+        for each in scan.resonances
+    ]
+    span = f"from {scan.frequencies_hz[0]:g} to {scan.frequencies_hz[-1]:g} Hz"
+    title = f"Resonances seen from '{scan.node}', {span}"
+    title += "" if scan.with_converters else ", converters left out"
+    columns = [
+        "Kind",
+        "Sequence",
+        "Nodes that take part most",
+        "f\nHz",
+        "Order",
+        "|Z|\nohm",
+        "Quality",
+    ]
+    return Table(title, columns, rows, 3, "" if rows else "None found.")
+
+
+def contribution_records(found: Contributions) -> list[dict[str, Any]]:
+    (rms, angle), percent = polar(found.shares), found.percent
+    return [
+        {"node": found.node, "h": found.h, "element": name, "kind": kind, "phase": phase}
+        | {"rms": rms[i, p], "angle_deg": angle[i, p], "percent": percent[i, p]}
+        for i, (name, kind) in enumerate(zip(found.names, found.kinds, strict=True))
+        for p, phase in enumerate(found.phases)
+    ]
+
+
+def contribution_table(found: Contributions) -> Table:
+    p = int(abs(found.voltage).argmax())
+    shares, percent = found.shares[:, p], found.percent[:, p]
+    entries = list(zip(found.names, found.kinds, shares, percent, strict=True))[:MOST_ROWS]
+    if rest := len(shares) - len(entries):
+        entries.append(
+            (f"{rest:,} others", "", shares[MOST_ROWS:].sum(), percent[MOST_ROWS:].sum())
+        )
+    entries.append(("Total", "", found.voltage[p], percent.sum()))
+    rows = [
+        [
+            name,
+            kind,
+            number(abs(share), ".3f"),
+            number(np.degrees(np.angle(share)), ".1f"),
+            number(part, ".1f"),
+        ]
+        for name, kind, share, part in entries
+    ]
+    title = f"Shares of order {found.h} at '{found.node}', in its worst phase, {found.phases[p]}"
+    columns = ["Element", "Kind", "Share\nV", "Angle\ndeg", "Along the total\n%"]
+    return Table(title, columns, rows, 2, "A negative percentage works against the distortion.")
+
+
+def admittance_table(admittance: CoupledAdmittance) -> Table:
+    strength, rows = admittance.strength, []
+    for place, column in enumerate(strength.T):
+        others = np.where(np.arange(len(column)) == place, 0, column)
+        coupled = (
+            [str(others.argmax() + 1), number(others.max(), ".4f")]
+            if others.max() > 5e-5
+            else ["-", "-"]
+        )
+        rows.append([str(place + 1), number(column[place], ".4f"), *coupled])
+    columns = [
+        "Voltage\nat order",
+        "Current at that order\nS",
+        "Couples most\nto order",
+        "Current there\nS",
+    ]
+    return Table(f"Admittance of '{admittance.cider.name}'", columns, rows, 0)

@@ -1,0 +1,73 @@
+"""HTML building blocks. Every text passes through `escape` here."""
+
+import re
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hpfcli.report.plots.style import render
+from hpfcli.report.tables import Table
+
+_NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def paragraph(text: str) -> str:
+    return f'<p class="quiet">{escape(text)}</p>'
+
+
+def verdict(kind: str, text: str) -> str:
+    """`kind` is pass, fail, warning or note. It is written out, so that colour is not needed."""
+    return f'<p class="verdict {kind}"><b>{kind.title()}</b> {escape(text)}</p>'
+
+
+def listing(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def table(content: Table) -> str:
+    def cells(tag: str, texts: Sequence[str]) -> str:
+        opened = (
+            f'<{tag} class="text">' if i < content.labels else f"<{tag}>" for i in range(len(texts))
+        )
+        return "".join(
+            f"{start}{escape(text)}</{tag}>" for start, text in zip(opened, texts, strict=True)
+        )
+
+    if not content.rows:
+        return paragraph(f"{content.title}: {content.note}")
+    note = content.note.partition("; ")[0]  # the rest points to files that a report does not have
+    rows = "".join(
+        ('<tr class="fail">' if place in content.failed else "<tr>") + cells("td", row) + "</tr>"
+        for place, row in enumerate(content.rows)
+    )
+    return (
+        f'<div class="scroll"><table><caption>{escape(content.title)}</caption>'
+        f"<thead><tr>{cells('th', content.columns)}</tr></thead><tbody>{rows}</tbody></table></div>"
+    ) + (paragraph(note) if note else "")
+
+
+def figure(name: str, drawn: Figure, caption: str) -> str:
+    svg = render(drawn, name, "svg").decode()
+    # Matplotlib numbers its groups alike in every figure, and ids must be unique on a page.
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    svg = svg.replace("<svg", f'<svg role="img" aria-label="{escape(caption)}"', 1)
+    return f"<figure>{svg}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def page(title: str, subtitle: str, sections: dict[str, list[str]]) -> bytes:
+    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    anchors = {heading: heading.lower().replace(" ", "-") for heading in sections}
+    links = "".join(f'<a href="#{anchors[heading]}">{escape(heading)}</a>' for heading in sections)
+    body = "\n".join(
+        f'<section id="{anchors[heading]}"><h2>{escape(heading)}</h2>{"".join(parts)}</section>'
+        for heading, parts in sections.items()
+    )
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_NOTHING_FROM_OUTSIDE}">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>{paragraph(subtitle)}<nav>{links}</nav>\n{body}</body></html>\n"
+    ).encode()

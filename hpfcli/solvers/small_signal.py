@@ -1,0 +1,126 @@
+"""The grid's response to a small current at any frequency, around a solved operating point.
+
+Sources are silent, so the background does not enter. A grid-following converter is linearised at
+the fundamental of its solved voltage, its frame held. It answers a positive-sequence voltage at
+order f with a negative-sequence current at f - 2 as well, and the reverse, so the grid is solved
+at f - 2, f and f + 2 together. Orders are signed: a negative one is the conjugate's.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hpfcli.arrays import Array
+from hpfcli.cider.linearise import clean_steady_state, zero_sequence_admittance
+from hpfcli.cider.park import SEQUENCES, phase_matrices
+from hpfcli.errors import NoSolutionError
+from hpfcli.grid.branches import Branches
+from hpfcli.grid.converters import Fleet
+from hpfcli.solvers.injectors import forming_branches
+from hpfcli.solvers.nodal import NEARLY_DC, all_entries
+from hpfcli.solvers.solution import Solution
+
+
+class _Followers:
+    def __init__(self, fleet: Fleet, solution: Solution) -> None:
+        self.equations = fleet.equations
+        angle, imposed = solution.imposed(fleet)
+        model, _ = clean_steady_state(fleet.equations, imposed, fleet.setpoint)
+        self.model = replace(model, b=model.b[..., :2], c=model.c[:, :2], d=model.d[:, :2, :2])
+        self.turn = np.exp(2j * angle)[:, None, None, None]
+        self.branches = replace(fleet.conducting, kind=np.arange(len(fleet)), only_ports=False)
+
+    def tables(self, orders: Array) -> tuple[Array, Array, Array]:
+        """At orders two apart: the admittance at each, from each to the next, and back."""
+        response = -self.model.response(np.append(orders - 1, orders[-1] + 1))
+        zero = zero_sequence_admittance(self.equations, np.where(orders == 0, NEARLY_DC, orders))
+        own = np.stack([response[:, :-1, 0, 0], response[:, 1:, 1, 1], zero], axis=1)
+        upwards = np.outer(SEQUENCES[0], SEQUENCES[1].conj())[..., None] * self.turn
+        between = response[:, None, None, 1:-1]
+        return (
+            phase_matrices(own),
+            upwards * between[..., 0, 1],
+            upwards.conj() * between[..., 1, 0],
+        )
+
+
+class SmallSignal:
+    def __init__(self, solution: Solution, following: bool = True, mirrored: bool = True) -> None:
+        """`following` takes in the grid-following converters, and `mirrored` their sidebands."""
+        self.network = network = solution.network
+        fleets = network.fleets
+        self.formers = [fleet for fleet in fleets if fleet.types.forming]
+        self.followers = [
+            _Followers(f, solution) for f in fleets if following and not f.types.forming
+        ]
+        self.shifts = np.array([-2.0, 0, 2] if self.followers and mirrored else [0.0])
+        self.fixed = network.passive + [each.branches for each in network.sources]
+        self.fixed += [each.branches for each in network.devices]
+        paths = self.fixed + [fleet.conducting for fleet in self.formers]
+        paths += [each.branches for each in self.followers]
+        self.ungrounded = network.ungrounded_parts(paths) > 0
+        self.fixed += network.references(paths)
+        self._patterns: dict[int, tuple[Array, ...]] = {}
+
+    def stamped(
+        self, order: float
+    ) -> tuple[list[tuple[Branches, Array]], list[tuple[Branches, Array]]]:
+        """The groups with their tables on each sideband, and the converters' between sidebands."""
+        orders = order + self.shifts
+        sizes = np.maximum(abs(orders), NEARLY_DC)
+        formers = [forming_branches(f, sizes) for f in self.formers]
+        tables = [(group, group.admittance(sizes)) for group in self.fixed + formers]
+        own = [(group, np.where(orders < 0, table.conj(), table)) for group, table in tables]
+        between = []
+        for each in self.followers:
+            same, up, down = each.tables(orders)
+            own.append((each.branches, same))
+            between.append((each.branches, np.concatenate([up, down], axis=-1)))
+        return own, between
+
+    def factorise(self, order: float) -> "Impedance":
+        own, between = self.stamped(order)
+        size, bands = self.network.size, np.arange(len(self.shifts))
+        parts = [self._entries(own, bands, bands)]
+        if len(bands) > 1:
+            parts.append(self._entries(between, np.array([1, 2, 0, 1]), np.array([0, 1, 1, 2])))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex)
+        try:
+            lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        except RuntimeError:
+            raise NoSolutionError(
+                f"the grid has a resonance with no loss at order {order:g}"
+            ) from None
+        return Impedance(lu, slice(size * (len(bands) // 2), size * (len(bands) // 2 + 1)))
+
+    def _entries(
+        self, stamped: list[tuple[Branches, Array]], to: Array, of: Array
+    ) -> tuple[Array, ...]:
+        """Rows, columns and values. The tables' last axis runs over the sidebands `of` -> `to`."""
+        if len(to) not in self._patterns:
+            self._patterns[len(to)] = all_entries(stamped, len(to))[:4]
+        row, column, place, weight = (each[:, None] for each in self._patterns[len(to)])
+        table = np.concatenate([table.reshape(-1, len(to)) for _, table in stamped])
+        size = self.network.size
+        return (
+            (row + size * to).ravel(),
+            (column + size * of).ravel(),
+            (weight * table[place[:, 0]]).ravel(),
+        )
+
+
+class Impedance:
+    """The impedance matrix at one order, between the conductors."""
+
+    def __init__(self, lu: Any, own_band: slice) -> None:
+        self._lu, self._band = lu, own_band
+
+    def times(self, currents: Array, transposed: bool = False) -> Array:
+        """[conductor, column] -> [conductor, column]."""
+        whole = np.zeros((self._lu.shape[0], currents.shape[1]), complex)
+        whole[self._band] = currents
+        return self._lu.solve(whole, "T" if transposed else "N")[self._band]

@@ -1,0 +1,97 @@
+"""Everything that a report says about a case."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpfcli.choices import METHODS
+from hpfcli.dynamics.simulation import SimulationError
+from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.result import Result
+from hpfcli.solvers.balance import Progress
+from hpfcli.solvers.solve import solve
+from hpfcli.studies.limits import Compliance
+from hpfcli.studies.scan import Scan, default_frequencies, scan
+from hpfcli.studies.stability import Stability, assess_stability
+from hpfcli.studies.verify import Verification, verify
+
+_LARGE_NODES = 300  # above this, the scan takes wider steps
+
+
+@dataclass
+class FullStudy:
+    """`verdicts` are pairs of pass, fail, warning or note, and a sentence."""
+
+    result: Result
+    compliance: Compliance | None
+    others: list[Result] = field(default_factory=list)
+    scan: Scan | None = None
+    verification: Verification | None = None
+    stability: Stability | None = None
+    verdicts: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(kind != "fail" for kind, _ in self.verdicts)
+
+    def judge(self, passed: bool, text: str) -> None:
+        self.verdicts.append(("pass" if passed else "fail", text))
+
+
+def _scan_node(result: Result) -> str:
+    """Resonances show best at a capacitance."""
+    case = result.case
+    nodes = [
+        each.node for section in (case.capacitors, case.filters, case.ciders) for each in section
+    ]
+    return max(
+        nodes or result.voltages.names, key=lambda node: np.nan_to_num(result.voltage_thd(node))
+    )
+
+
+def full_study(
+    result: Result,
+    compliance: Compliance | None,
+    progress: Progress,
+    node: str | None = None,
+    with_verification: bool = False,
+    with_stability: bool = False,
+) -> FullStudy:
+    study, case = FullStudy(result, compliance), result.case
+    worst = result.voltages.names[int(np.nan_to_num(result.voltages.thd).argmax())]
+    if node is not None:
+        result.voltages.place(node)
+    if compliance:
+        study.judge(compliance.passed, compliance.verdict)
+    else:
+        study.verdicts.append(("note", "No standard is named, so no limits are checked."))
+    if with_stability:
+        study.stability = assess_stability(result, progress)
+        study.judge(study.stability.stable, study.stability.verdict)
+    if with_verification:
+        try:
+            study.verification = verify(result, progress)
+            study.judge(
+                study.verification.passed, f"Time-domain check: {study.verification.summary}"
+            )
+        except SimulationError as error:
+            study.judge(False, f"Time-domain check: {error}.")
+    thd = f"{result.voltage_thd(worst):.2f} % at '{worst}', to order {result.max_harmonic}"
+    study.verdicts.append(("note", f"The highest voltage THD is {thd}."))
+
+    warnings = list(result.warnings)
+    for method in METHODS[1:]:
+        try:
+            study.others.append(solve(case, method, progress=progress))
+            warnings += study.others[-1].warnings
+        except NoSolutionError as error:
+            warnings.append(f"the method {method} is left out: {error}")
+    step_hz = case.frequency_hz / (4 if len(result.voltages.names) > _LARGE_NODES else 10)
+    try:
+        study.scan = scan(
+            result, node or _scan_node(result), default_frequencies(case, step_hz=step_hz), progress
+        )
+    except (InputError, NoSolutionError) as error:
+        warnings.append(f"the scan is left out: {error}")
+    study.verdicts += [("warning", text) for text in dict.fromkeys(warnings)]
+    return study
