@@ -1,4 +1,5 @@
-"""Names that the command line offers before any numerics are imported."""
+"""Names that the command line needs before any numerics are imported."""
 
 METHODS = ("coupled", "dc-excluded", "decoupled")
 SOLVERS = ("fast", "newton")
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")

@@ -1,0 +1,1 @@
+"""Regression batches: many cases against their baselines and expectations."""

@@ -1,0 +1,137 @@
+"""One case of a batch: solve it, and hold it to its baseline and its expectations."""
+
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hpfcli.batch import baseline
+from hpfcli.case.document import Document
+from hpfcli.case.load import build_case, load_case
+from hpfcli.case.schema.expectations import Expectations, ThdBound
+from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.report.limits import limits_files
+from hpfcli.report.results import result_document, result_files
+from hpfcli.result import Result
+from hpfcli.solvers.solve import ignore_progress
+from hpfcli.studies.limits import solve_and_check
+from hpfcli.studies.screen import screen_warnings
+
+
+@dataclass
+class Task:
+    """`case` is a file, or for a cluster what was read from it. `stored` is the baseline's text."""
+
+    case: Path | Document | InputError
+    baseline_file: str | None
+    stored: str | InputError | None
+
+
+@dataclass
+class Outcome:
+    """`status` is passed, failed, bad input, no solution, timeout, killed or error."""
+
+    status: str
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    thd_percent: float | None = None
+    largest_move: baseline.Move | None = None
+    new_baseline: str | None = None
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Judge:
+    method: str
+    absolute_pu: float
+    relative: float
+    update: bool
+
+    def __call__(self, task: Task) -> Outcome:
+        started = time.perf_counter()
+        try:
+            outcome = self._judge(task)
+        except InputError as error:
+            outcome = Outcome("bad input", list(map(str, error.faults)))
+        except NoSolutionError as error:
+            outcome = Outcome("no solution", [str(error)])
+        outcome.seconds = time.perf_counter() - started
+        return outcome
+
+    def _judge(self, task: Task) -> Outcome:
+        if isinstance(task.case, InputError):
+            raise task.case
+        case = load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+        expect = case.expect or Expectations.model_validate({})
+        result, compliance = solve_and_check(case, case.standard, self.method)
+        outcome = Outcome(
+            "passed", warnings=result.warnings, thd_percent=float(np.nanmax(result.voltages.thd))
+        )
+        outcome.problems += [text for bound in expect.thd for text in _broken_bounds(result, bound)]
+        if compliance and not compliance.passed:
+            outcome.problems.append(compliance.verdict)
+        if expect.stable is None:
+            result.warnings += screen_warnings(result)
+        else:
+            from hpfcli.studies.stability import assess_stability
+
+            stability = assess_stability(result, ignore_progress, 1)
+            if stability.stable != expect.stable:
+                outcome.problems.append(
+                    f"expected stable: {str(expect.stable).lower()}. {stability.verdict}"
+                )
+        if task.baseline_file:
+            self._against_baseline(task, result, expect, outcome)
+        files = result_files(result, result_document(result)) | (
+            limits_files(compliance) if compliance else {}
+        )
+        outcome.files = {
+            name: x if isinstance(x, bytes) else b"".join(x) for name, x in files.items()
+        }
+        outcome.status = "failed" if outcome.problems else "passed"
+        return outcome
+
+    def _against_baseline(
+        self, task: Task, result: Result, expect: Expectations, outcome: Outcome
+    ) -> None:
+        text, file = baseline.encode(result), str(task.baseline_file)
+        problems = [f"no baseline at {file} (--update-baseline writes it)"]
+        try:
+            if isinstance(task.stored, InputError):
+                raise task.stored
+            if task.stored is not None:
+                absolute, relative = expect.absolute_tolerance_pu, expect.relative_tolerance
+                problems, outcome.largest_move = baseline.compare(
+                    result,
+                    baseline.decode(text, file),
+                    baseline.decode(task.stored, file),
+                    self.absolute_pu if absolute is None else absolute,
+                    self.relative if relative is None else relative,
+                )
+        except InputError as error:
+            if not self.update or "newer" in error.faults[0].message:
+                raise
+        if not self.update:
+            outcome.problems += problems
+        elif problems:
+            outcome.new_baseline = text
+
+
+def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
+    spectra = result.voltages if bound.quantity == "voltage" else result.currents
+    thd = dict(zip(spectra.names, spectra.thd.tolist(), strict=True))
+    defined = [
+        name for name in ([bound.element] if bound.element else thd) if not np.isnan(thd[name])
+    ]
+    if not defined:
+        return [f"{bound.quantity} THD is undefined, as there is no fundamental"]
+    lowest, highest = min(defined, key=thd.__getitem__), max(defined, key=thd.__getitem__)
+    broken = [(lowest, "below", bound.min_percent)] * (thd[lowest] < (bound.min_percent or 0))
+    if bound.max_percent is not None and thd[highest] > bound.max_percent:
+        broken.append((highest, "above", bound.max_percent))
+    return [
+        f"{bound.quantity} THD of '{name}' is {thd[name]:.4g} %, {side} {limit:g} %"
+        for name, side, limit in broken
+    ]

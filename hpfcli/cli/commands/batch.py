@@ -1,0 +1,106 @@
+from pathlib import Path
+
+import click
+
+from hpfcli.cli import options
+
+
+@click.command("batch")
+@click.argument("paths", metavar="PATH...", type=options.PATH, nargs=-1, required=True)
+@click.option("--baseline", metavar="DIR", type=options.PATH, help="Compare with the phasors here.")
+@click.option(
+    "--update-baseline", is_flag=True, help="Write the baselines that are missing or moved."
+)
+@click.option(
+    "--atol",
+    metavar="PU",
+    type=options.Finite(min=0),
+    default=1e-6,
+    show_default=True,
+    help="Absolute tolerance.",
+)
+@click.option(
+    "--rtol",
+    metavar="SHARE",
+    type=options.Finite(min=0),
+    default=1e-6,
+    show_default=True,
+    help="Relative tolerance, added to it.",
+)
+@click.option(
+    "--timeout",
+    metavar="SECONDS",
+    type=options.Finite(0, 1e6, min_open=True),
+    default=600,
+    show_default=True,
+    help="Time limit of each case.",
+)
+@click.option(
+    "--exclude", metavar="PATTERN", multiple=True, help="Skip files like this; repeatable."
+)
+@click.option("--junit", metavar="FILE", type=options.PATH, help="Also write JUnit XML.")
+@options.method_option
+@options.jobs_option
+@options.scheduler_option
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=options.PATH,
+    default="results/batch",
+    show_default=True,
+    help="Folder for the files.",
+)
+@options.json_option
+def command(
+    paths: tuple[Path, ...],
+    baseline: Path | None,
+    update_baseline: bool,
+    atol: float,
+    rtol: float,
+    timeout: float,
+    exclude: tuple[str, ...],
+    junit: Path | None,
+    method: str,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+    as_json: bool,
+) -> None:
+    """Run many cases as a regression test."""
+    from hpfcli.batch.discover import find_cases
+    from hpfcli.batch.judge import Judge
+    from hpfcli.batch.runner import exit_code, run_batch
+    from hpfcli.parallel.workers import Workers
+    from hpfcli.report import terminal
+    from hpfcli.report.batch import batch_document, batch_table, junit_xml
+    from hpfcli.report.files import json_bytes, write_file
+
+    if update_baseline and baseline is None:
+        raise click.UsageError("--update-baseline needs --baseline DIR")
+    cases = find_cases(paths, exclude, [out, Path("results")])
+    judge = Judge(method, atol, rtol, update_baseline)
+    with terminal.progress("Starting", len(cases)) as update:
+        outcomes = run_batch(cases, judge, baseline, out, Workers(jobs, scheduler), timeout, update)
+    document = batch_document(cases, outcomes)
+    write_file(out / "summary.json", json_bytes(document))
+    if junit:
+        write_file(junit, junit_xml(document))
+
+    def placed(case: str, text: str) -> str:
+        return text if text.startswith(case) else f"{case}: {text}"
+
+    for record in document["cases"]:
+        for warning in record["warnings"]:
+            terminal.warn(placed(record["case"], warning))
+    if as_json:
+        click.echo(json_bytes(document), nl=False)
+    else:
+        terminal.show(batch_table(document))
+        for record in document["cases"]:
+            for problem in record["problems"][:10]:
+                terminal.say(placed(record["case"], problem), "red")
+        passed = document["total"] - document["failed"]
+        terminal.verdict(
+            document["passed"], f"{passed} of {document['total']} cases pass.", f"Written to {out}"
+        )
+    raise click.exceptions.Exit(exit_code(outcomes))

@@ -1,0 +1,1 @@
+"""Run one function over many tasks, on local processes or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Sweeps: many variants of one case, and the search for hosting capacity."""

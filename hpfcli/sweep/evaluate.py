@@ -1,0 +1,120 @@
+"""One variant -> one row of the table."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpfcli.case.document import Document
+from hpfcli.case.load import build_case
+from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.report.files import csv_bytes
+from hpfcli.result import Result
+from hpfcli.studies.limits import Compliance, solve_and_check
+from hpfcli.studies.screen import screen_stability
+from hpfcli.sweep.capacity import CapacitySearch, voltage_range
+from hpfcli.sweep.plan import Plan
+
+_SEARCH = ("scale", "capacity_kva", "binds", "binds_detail")
+_OUTCOMES = (
+    *("voltage_thd_percent", "worst_node", "min_voltage_pu", "max_voltage_pu"),
+    *("margin_percent_of_limit", "worst_limit", "within_limits"),
+    *("screen_real_per_s", "screen_stable", "iterations"),
+)
+
+
+@dataclass
+class Evaluator:
+    plan: Plan
+
+    @cached_property
+    def outcome_columns(self) -> list[str]:
+        study = self.plan.study
+        own = [f"thd_percent {node}" for node in dict.fromkeys(study.nodes)]
+        return ["status", "converged", *_SEARCH * bool(study.search), *_OUTCOMES, *own, "message"]
+
+    @cached_property
+    def input_columns(self) -> list[str]:
+        """A name that is taken gets a suffix, so that every column can be found by name."""
+        names = ["variant", *self.outcome_columns]
+        for name in (*self.plan.labels, *(each.name for each in self.plan.inputs)):
+            while name in names:
+                name += " (input)"
+            names.append(name)
+        return names[1 + len(self.outcome_columns) :]
+
+    @property
+    def columns(self) -> list[str]:
+        return ["variant", *self.input_columns, *self.outcome_columns]
+
+    def __call__(self, number: int) -> bytes:
+        values, document = self.plan.variant(number)
+        try:
+            outcome = self._search(document) if self.plan.study.search else self._solve(document)
+        except InputError as error:
+            faults = (f"{fault.element}: {fault.message}".lstrip(": ") for fault in error.faults)
+            outcome = {"status": "invalid", "message": "; ".join(faults)}
+        except NoSolutionError as error:
+            outcome = {"status": "no solution", "message": str(error)}
+        return self.row(number, outcome, values)
+
+    def row(self, number: int, outcome: dict[str, Any], values: list[Any] | None = None) -> bytes:
+        outcome = {"converged": False} | outcome
+        cells = [
+            number,
+            *(values or self.plan.variant(number)[0]),
+            *map(outcome.get, self.outcome_columns),
+        ]
+        return csv_bytes([map(_cell, cells)])
+
+    def _solve(self, document: Document) -> dict[str, Any]:
+        case = build_case(document)
+        result, compliance = solve_and_check(case, case.standard, self.plan.study.method)
+        message = "; ".join(
+            text.removeprefix(case.origin.file).lstrip(":0123456789 ") for text in result.warnings
+        )
+        return {"status": "solved", "message": message} | self._measures(result, compliance)
+
+    def _search(self, document: Document) -> dict[str, Any]:
+        assert self.plan.study.search is not None
+        search = CapacitySearch(document, self.plan.study.search, self.plan.study.method)
+        best, beyond = search.run()
+        scale = best.scale if best else 0.0
+        return {
+            "status": "solved",
+            "scale": scale,
+            "capacity_kva": scale * sum(search.chosen.values()),
+            "binds": beyond.binds,
+            "binds_detail": f"at {beyond.scale:g}: {beyond.detail}",
+            "message": "; ".join(dict.fromkeys(search.remarks)),
+        } | (self._measures(best.result, best.compliance) if best and best.result else {})
+
+    def _measures(self, result: Result, compliance: Compliance | None) -> dict[str, Any]:
+        worst = int(np.nanargmax(result.voltages.thd))
+        rate = max(screen_stability(result).values(), default=None)
+        lowest, highest = voltage_range(result)
+        measures = {
+            "converged": True,
+            "voltage_thd_percent": float(result.voltages.thd[worst]),
+            "worst_node": result.voltages.names[worst],
+            "min_voltage_pu": lowest,
+            "max_voltage_pu": highest,
+            "screen_real_per_s": rate,
+            "screen_stable": rate is None or rate <= 0,
+            "iterations": result.iterations,
+        } | {f"thd_percent {node}": result.voltage_thd(node) for node in self.plan.study.nodes}
+        if compliance:
+            record = compliance.record(0)
+            measures["margin_percent_of_limit"] = record["margin_percent_of_limit"]
+            measures["worst_limit"] = f"{record['quantity']} {record['h']} at {record['element']}"
+            measures["within_limits"] = compliance.passed
+        return measures
+
+
+def _cell(value: Any) -> Any:
+    """A row is one line, which is how a run that was cut short finds where it stopped."""
+    if isinstance(value, dict | list):
+        return json.dumps(value)
+    return " ".join(value.splitlines()) if isinstance(value, str) else value

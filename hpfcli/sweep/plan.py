@@ -1,0 +1,219 @@
+"""A study file, read and checked, from which any variant can be made by its number alone."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from hpfcli.case.document import Document, read_document
+from hpfcli.case.findings import Findings
+from hpfcli.case.load import build_case
+from hpfcli.case.messages import validate
+from hpfcli.case.schema import Case
+from hpfcli.case.standards import find_standard, read_standard
+from hpfcli.case.tables import read_table
+from hpfcli.case.text import read_text
+from hpfcli.case.yaml_reader import Mapping, parse_yaml
+from hpfcli.errors import Fault, InputError, did_you_mean
+from hpfcli.grid.wiring import Wiring
+from hpfcli.sweep.fields import Place, find_fields, value_at, with_values
+from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation
+from hpfcli.version import __version__
+
+
+@dataclass
+class Input:
+    """One column of the table, and the fields that it sets or scales."""
+
+    name: str
+    variation: Variation
+    places: list[Place]
+
+    @property
+    def size(self) -> int:
+        rule = self.variation
+        return len(rule.values) if rule.values else rule.range.size if rule.range else 1
+
+    def value(self, place: int, row: dict[str, Any], random: np.random.Generator) -> Any:
+        rule = self.variation
+        if rule.values:
+            return rule.values[place]
+        if rule.range:
+            return rule.range.value(place)
+        if rule.column:
+            return row[rule.column.casefold()]
+        share = random.uniform(1e-12, 1 - 1e-12)
+        if rule.choice:
+            return rule.choice[int(share * len(rule.choice))]
+        if rule.normal:
+            normal = NormalDist(rule.normal.mean, rule.normal.sd)
+            low, high = normal.cdf(rule.normal.min), normal.cdf(rule.normal.max)
+            return float(f"{normal.inv_cdf(low + share * (high - low)):.9g}")
+        assert rule.uniform is not None
+        return float(f"{rule.uniform.min + share * (rule.uniform.max - rule.uniform.min):.9g}")
+
+
+@dataclass
+class Plan:
+    """`labels` are the profile's columns that set nothing, such as a time. `rows` are its rows."""
+
+    name: str
+    study: Study
+    base: Document
+    inputs: list[Input]
+    labels: list[str]
+    rows: list[dict[str, Any]]
+    fingerprint: str
+
+    @property
+    def count(self) -> int:
+        return math.prod(each.size for each in self.inputs) * len(self.rows) * self.study.samples
+
+    def variant(self, number: int) -> tuple[list[Any], Document]:
+        """Its labels and input values, and its case. Numbers start at 1."""
+        rest, row = divmod((number - 1) // self.study.samples, len(self.rows))
+        places = []
+        for each in reversed(self.inputs):
+            rest, place = divmod(rest, each.size)
+            places.append(place)
+        random = np.random.default_rng([self.study.seed, number])
+        values = [
+            x.value(place, self.rows[row], random)
+            for x, place in zip(self.inputs, places[::-1], strict=True)
+        ]
+        changes: dict[Place, Any] = {}
+        for each, value in zip(self.inputs, values, strict=True):
+            for field in each.places:
+                now = changes.get(field, value_at(self.base.data, field))
+                changes[field] = (
+                    float(f"{float(now) * float(value):.12g}") if each.variation.scale else value
+                )
+        data = with_values(self.base.data, list(changes.items()))
+        return [self.rows[row].get(label, "") for label in self.labels] + values, replace(
+            self.base, data=data
+        )
+
+
+def load_plan(path: Path) -> Plan:
+    file = read_text(path)
+    data, faults = parse_yaml(file.text, str(path))
+    if not isinstance(data, dict) or ("case" not in data and data.keys() & {"sources", "ciders"}):
+        hint = "a study names its `case` and what to `vary`; `hpf schema --study` lists the keys"
+        raise InputError(Fault("this is not a study", str(path), 1, hint=hint))
+    findings = Findings(data, str(path))
+    findings.faults += faults
+    study = validate(Study, findings)
+    findings.raise_faults()
+    assert study is not None
+    base = read_document(path.parent / study.case.replace("\\", "/"))
+    digest = hashlib.sha256(f"{__version__} {base.sha256} {study.model_dump_json()}".encode())
+    if study.standard:
+        try:
+            base.data["standard"], faults = read_standard(
+                find_standard(study.standard, path.parent)
+            )
+            findings.faults += faults
+            digest.update(repr(base.data["standard"]).encode())
+        except InputError as error:
+            findings.fault(["standard"], error.faults[0].message, error.faults[0].hint)
+    case = build_case(base)
+    columns = [each.column.casefold() for each in study.vary if each.column]
+    rows = (
+        read_table(path.parent / study.profile.replace("\\", "/"), columns) if study.profile else []
+    )
+    digest.update(repr(rows).encode())
+    inputs = [
+        each for i, rule in enumerate(study.vary) for each in _inputs(rule, i, base, rows, findings)
+    ]
+    labels = [
+        label for label in dict.fromkeys(key for row in rows for key in row) if label not in columns
+    ]
+    plan = Plan(
+        study.name or path.stem,
+        study,
+        base,
+        inputs,
+        labels,
+        [dict(row) for row in rows] or [{}],
+        digest.hexdigest(),
+    )
+    if plan.count > MAX_VARIANTS:
+        findings.fault(
+            ["vary"], f"{plan.count:,} variants are more than the limit of {MAX_VARIANTS:,}"
+        )
+    nodes = Wiring(case).nodes
+    for node in study.nodes:
+        if node not in nodes:
+            findings.fault(["nodes"], f"no node '{node}'", did_you_mean(node, nodes))
+    if study.search:
+        _check_search(study.search, case, findings)
+    findings.raise_faults()
+    _check_keys(plan, findings)
+    return plan
+
+
+def _inputs(
+    rule: Variation, position: int, base: Document, rows: list[Mapping], findings: Findings
+) -> list[Input]:
+    location = ("vary", position, "field")
+    try:
+        fields = [found for path in rule.field for found in find_fields(base.data, path)]
+    except InputError as error:
+        findings.fault(location, error.faults[0].message, error.faults[0].hint)
+        return []
+    if rule.scale:
+        for text, place in fields:
+            if not _is_number(value_at(base.data, place)):
+                findings.fault(location, f"the case has no number at '{text}' to scale")
+        if not all(map(_is_number, rule.values or rule.choice or ())):
+            findings.fault(location[:2], "to scale by, its values must be numbers")
+    column = (rule.column or "").casefold()
+    for row in rows if column else ():
+        if column not in row or (rule.scale and not _is_number(row[column])):
+            message = f"'{row[column]}' is not a number" if column in row else "has no value"
+            raise InputError(Fault(message, row.file, row.line, column))
+    if rule.each:
+        return [
+            Input(f"{rule.name} {text}" if rule.name else text, rule, [place])
+            for text, place in fields
+        ]
+    return [
+        Input(
+            rule.name or rule.column or " ".join(rule.field), rule, [place for _, place in fields]
+        )
+    ]
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except (TypeError, ValueError):
+        return False
+
+
+def _check_search(search: Search, case: Case, findings: Findings) -> None:
+    if case.standard is None:
+        findings.fault(["search"], "a search needs a standard", "name one in the study or the case")
+    following = [cider.name for cider in case.ciders if cider.voltage_ln_v is None]
+    for pattern in search.converters:
+        if not any(name == pattern or fnmatchcase(name, pattern) for name in following):
+            message = f"no grid-following converter '{pattern}'"
+            findings.fault(["search", "converters"], message, did_you_mean(pattern, following))
+
+
+def _check_keys(plan: Plan, findings: Findings) -> None:
+    """A misspelt key would spoil every variant, so it is refused before any is solved."""
+    try:
+        build_case(plan.variant(1)[1])
+    except InputError as error:
+        for fault in error.faults:
+            if fault.message.startswith("unknown key"):
+                findings.fault(["vary"], f"{fault.element}: {fault.message}", fault.hint)
+    except (LookupError, TypeError, AttributeError):
+        findings.fault(["vary"], "one entry replaces what another changes a part of")
+    findings.raise_faults()

@@ -1,0 +1,71 @@
+"""Percentiles and counts of a sweep's table, read back row by row."""
+
+import csv
+from array import array
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpfcli.sweep.evaluate import Evaluator
+
+PERCENTILES = {"min": 0, "p05": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
+_NUMBERS = (
+    "scale",
+    "capacity_kva",
+    "voltage_thd_percent",
+    "margin_percent_of_limit",
+    "screen_real_per_s",
+)
+_COUNTED = ("status", "within_limits", "screen_stable", "binds")
+_SAMPLE = 1500
+
+
+@dataclass
+class Summary:
+    """`sample` has evenly spread rows for the plot, and `first` the first row of each status."""
+
+    numbers: dict[str, "array[float]"]
+    counts: dict[str, Counter[str]] = field(default_factory=dict)
+    sample: list[dict[str, str]] = field(default_factory=list)
+    first: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def percentiles(self) -> dict[str, dict[str, float]]:
+        """Over the variants that have the value, interpolated linearly."""
+        return {
+            name: dict(
+                zip(
+                    PERCENTILES,
+                    np.percentile(values, list(PERCENTILES.values())).tolist(),
+                    strict=True,
+                )
+            )
+            for name, values in self.numbers.items()
+            if values
+        }
+
+
+def summarise(evaluator: Evaluator, lines: Iterable[bytes]) -> Summary:
+    columns = evaluator.outcome_columns
+    numeric = [name for name in columns if name in _NUMBERS or name.startswith("thd_percent ")]
+    summary = Summary({name: array("d") for name in numeric})
+    every = -(-evaluator.plan.count // _SAMPLE)
+    plotted = {*evaluator.input_columns[:20], *numeric, "variant"}
+    csv.field_size_limit(2**30)
+    rows = csv.DictReader((line.decode() for line in lines), evaluator.columns)
+    next(rows)
+    for place, row in enumerate(rows):
+        for name in numeric:
+            if row[name]:
+                summary.numbers[name].append(float(row[name]))
+        for name in _COUNTED:
+            if name in columns and row[name]:
+                summary.counts.setdefault(name, Counter())[row[name]] += 1
+        summary.first.setdefault(row["status"], row)
+        if row["message"] and row["status"] == "solved":
+            summary.first.setdefault("warning", row)
+        if place % every == 0:
+            summary.sample.append({name: row[name] for name in plotted})
+    return summary
