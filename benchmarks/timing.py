@@ -11,6 +11,13 @@ from hpfcli.case.writer import dump_yaml
 from hpfcli.report.files import write_files
 from hpfcli.report.results import result_document, result_files
 
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def medians(repeats, *tasks):
     """Tasks run in turn, so that a drift of the machine meets them all alike."""
@@ -69,24 +76,13 @@ def opendss_solve(script):
 
 
 def process(*arguments):
-    """The wall time and the peak memory in MiB of a Python process."""
-    started = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    peak = 0
-    # A child's `ru_maxrss` starts from its parent's, so the peak is read from outside.
-    while child.poll() is None:
-        peak = max(peak, _peak_kib(child.pid))
-        time.sleep(0.002)
-    assert child.returncode == 0, arguments
-    return time.perf_counter() - started, peak / 1024
-
-
-def _peak_kib(pid):
-    try:
-        with open(f"/proc/{pid}/status") as status:
-            return next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), 0)
-    except OSError:
-        return 0
+    """The wall time of a Python process, and the peak memory in MiB of it or any of its workers."""
+    # A process inherits its parent's peak, so a small one in between does the measuring.
+    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, *map(str, arguments)]
+    elapsed, peak = map(
+        float, subprocess.run(command, check=True, capture_output=True).stdout.split()
+    )
+    return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def write_case(path, data):

@@ -63,9 +63,11 @@ class Spectra:
     @cached_property
     def is_phase(self) -> Array:
         """Neutrals are not, nor are numbered conductors far below their element's largest."""
+        lettered = (self.phase == "a") | (self.phase == "b") | (self.phase == "c")
+        if lettered.all():
+            return lettered
         first = abs(self.phasors[:, 1])
-        is_live = first > self.largest(first)[self.element] / 2
-        return np.isin(self.phase, ("a", "b", "c")) | (is_live & (self.phase != "n"))
+        return lettered | ((first > self.largest(first)[self.element] / 2) & (self.phase != "n"))
 
     @cached_property
     def fundamental(self) -> Array:

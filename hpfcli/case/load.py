@@ -20,12 +20,18 @@ def load_case(path: str | os.PathLike[str]) -> Case:
         return build_case(read_document(Path(path)))
 
 
-def build_case(document: Document) -> Case:
+def build_case(document: Document, like: tuple[Document, Case] | None = None) -> Case:
+    """Sections that the document shares with the one in `like` keep that case's models."""
+    valid = like and {
+        key: getattr(like[1], key)
+        for key, section in document.data.items()
+        if section is like[0].data.get(key) and isinstance(section, dict | list)
+    }
     findings = Findings(document.data, str(document.path))
     findings.faults += document.faults
     findings.warnings += document.warnings
     check_references(findings)
-    case = validate(Case, findings)
+    case = validate(Case, findings, valid)
     if case is not None:
         check_consistency(case, findings)
     findings.raise_faults()

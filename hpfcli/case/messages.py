@@ -32,10 +32,15 @@ _SHAPES = {
 }
 
 
-def validate(model: type[Model], findings: Findings) -> Model | None:
-    """`findings.data` as a `model`, or None with every fault added to the findings."""
+def validate(
+    model: type[Model], findings: Findings, valid: dict[str, Any] | None = None
+) -> Model | None:
+    """`findings.data` as a `model`, or None with every fault added to the findings.
+
+    `valid` has the models of top-level keys that have been validated before.
+    """
     try:
-        return model.model_validate(findings.data)
+        return model.model_validate(findings.data | valid if valid else findings.data)
     except ValidationError as failure:
         errors = failure.errors(include_url=False)
     misspelt = set()

@@ -35,6 +35,12 @@ class Mapping(dict[str, Any]):
     line: int
     lines: dict[str, int]
 
+    def __copy__(self) -> "Mapping":
+        other = Mapping(self)
+        other.file, other.line = self.file, self.line
+        other.lines, other.elsewhere = self.lines, self.elsewhere
+        return other
+
 
 def new_mapping(file: str, line: int) -> Mapping:
     mapping = Mapping()

@@ -20,7 +20,7 @@ from hpfcli.solvers.injectors import (
 from hpfcli.solvers.nodal import NodalSystem
 from hpfcli.solvers.solution import Solution, complete_flows
 
-TOLERANCE = 1e-9  # per unit of each element's own rating
+_TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
 
 # Given the share of the setpoints and the last solution, the grid-following fleets' injectors.
@@ -31,6 +31,13 @@ Progress = Callable[[str], None]
 class Stalled(Exception):
     def __init__(self, iterations: int, node: str) -> None:
         self.iterations, self.node = iterations, node
+
+
+def tolerance(network: Network) -> float:
+    """Of a step, on each element's own rating: tighter where that is larger than the base."""
+    base_kw = network.case.base.power_kw
+    largest = max((kind.rated_kva for kind in network.case.cider_types.values()), default=0)
+    return max(_TOLERANCE_PU * base_kw / (base_kw + largest), 1e-10)
 
 
 def other_injectors(network: Network, orders: Array, share: float) -> list[Injector]:
@@ -98,7 +105,7 @@ class Balance:
             shapes = [state.shape for state in states]
             currents: list[Array] = []
             first = np.concatenate([state.ravel() for state in states])
-            outcome = fixed_point(step, first, TOLERANCE, *((40, 150) if careful else (12, 60)))
+            outcome = fixed_point(step, first, tolerance(self.network), *((40, 150) if careful else (12, 60)))
         if not outcome.converged:
             raise Stalled(outcome.iterations, self._worst_node(outcome, shapes))
         if alone:

@@ -61,10 +61,13 @@ class Factors:
         return Factors(self.ordering, np.ascontiguousarray(self.pool[..., one]), self.tail[one])
 
     def solve(self, x: Array, late_only: bool = False) -> None:
-        """In place. With `late_only`, the early blocks are taken as zero and are not solved for."""
+        """In place, for currents that are zero in the early blocks.
+
+        With `late_only`, those blocks are not solved for either.
+        """
         ordering, pool = self.ordering, self.pool
-        rounds = ordering.rounds[ordering.early_rounds * late_only :]
-        for step in rounds:
+        late = ordering.rounds[ordering.early_rounds :]
+        for step in late:
             x[step.blocks] = pivots = times(pool[step.diagonal], x[step.blocks])
             x[step.neighbours] -= step.to_neighbours(times(pool[step.lower], pivots[step.pivot]))
         tail = x[ordering.tail :].reshape(-1, x.shape[-1]).T
@@ -72,7 +75,7 @@ class Factors:
             tail[:] = (self.tail @ np.ascontiguousarray(tail)[..., None])[..., 0]
         else:
             tail[:] = [lu.solve(column) for lu, column in zip(self.tail, tail, strict=True)]
-        for step in reversed(rounds):
+        for step in reversed(late if late_only else ordering.rounds):
             x[step.blocks] -= step.to_pivots(times(pool[step.upper], x[step.neighbour]))
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from hpfcli.arrays import Array
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import TOLERANCE, Progress, other_injectors
+from hpfcli.solvers.balance import Progress, other_injectors, tolerance
 from hpfcli.solvers.coupled import has_followers, solve_coupled, with_enough_orders
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.hybrid import HybridGrid, Ports
@@ -124,7 +124,7 @@ class Newton:
                 except np.linalg.LinAlgError:
                     step = np.full_like(x, np.inf)
                 change = np.nan_to_num(abs(step) / self.scale, nan=np.inf)
-                if change.max() <= TOLERANCE:
+                if change.max() <= tolerance(self.network):
                     return self._solution(x, iteration, float(change.max()))
                 if change.max() > 1e6:
                     break

@@ -88,7 +88,9 @@ class SmallSignal:
         if len(bands) > 1:
             parts.append(self._entries(between, np.array([1, 2, 0, 1]), np.array([0, 1, 1, 2])))
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        matrix = sparse.csc_array((values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex)
+        matrix = sparse.csc_array(
+            (values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex
+        )
         try:
             lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         except RuntimeError:

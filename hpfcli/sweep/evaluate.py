@@ -9,6 +9,7 @@ import numpy as np
 
 from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
+from hpfcli.case.schema import Case
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.report.files import csv_bytes
 from hpfcli.result import Result
@@ -45,6 +46,10 @@ class Evaluator:
             names.append(name)
         return names[1 + len(self.outcome_columns) :]
 
+    @cached_property
+    def _base(self) -> tuple[Document, Case]:
+        return self.plan.base, build_case(self.plan.base)
+
     @property
     def columns(self) -> list[str]:
         return ["variant", *self.input_columns, *self.outcome_columns]
@@ -70,7 +75,7 @@ class Evaluator:
         return csv_bytes([map(_cell, cells)])
 
     def _solve(self, document: Document) -> dict[str, Any]:
-        case = build_case(document)
+        case = build_case(document, like=self._base)
         result, compliance = solve_and_check(case, case.standard, self.plan.study.method)
         message = "; ".join(
             text.removeprefix(case.origin.file).lstrip(":0123456789 ") for text in result.warnings
@@ -92,7 +97,7 @@ class Evaluator:
         } | (self._measures(best.result, best.compliance) if best and best.result else {})
 
     def _measures(self, result: Result, compliance: Compliance | None) -> dict[str, Any]:
-        worst = int(np.nanargmax(result.voltages.thd))
+        worst = int(np.fmax(result.voltages.thd, 0).argmax())
         rate = max(screen_stability(result).values(), default=None)
         lowest, highest = voltage_range(result)
         measures = {

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -59,13 +59,8 @@ def _lock(table: BinaryIO, path: Path) -> None:
             raise InputError(Fault("another sweep is writing to it", str(path))) from None
 
 
-def run_sweep(
-    evaluator: Evaluator,
-    table: BinaryIO,
-    done: int,
-    workers: Workers,
-    progress: Callable[[int], None],
-) -> None:
+def run_sweep(evaluator: Evaluator, table: BinaryIO, done: int, workers: Workers) -> Iterator[int]:
+    """Yields each variant's number once its row is on disk."""
     numbers = range(done + 1, evaluator.plan.count + 1)
     work = Work(evaluator, retries=2, together=1 if evaluator.plan.study.search else 16)
     for number, row in zip(numbers, workers.run_in_order(work, numbers), strict=True):
@@ -73,4 +68,4 @@ def run_sweep(
             row = evaluator.row(number, {"status": row.kind, "message": row.message})
         table.write(row)
         table.flush()
-        progress(number)
+        yield number

@@ -1,4 +1,6 @@
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING
 
 import click
@@ -57,9 +59,11 @@ def command(
         if done:
             terminal.say(f"Resuming after variant {done:,} of {plan.count:,}", stderr=True)
         with terminal.progress("Sweeping", plan.count) as update:
-            run_sweep(
-                evaluator, table, done, Workers(jobs, scheduler), lambda n: update("Sweeping", n)
-            )
+            for number in run_sweep(evaluator, table, done, Workers(jobs, scheduler)):
+                update("Sweeping", number)
+                if plot and number == done + 1:
+                    # This process only waits from here on, so the slow import costs nothing.
+                    Thread(target=import_module, args=["hpfcli.report.plots.sweep"]).start()
         table.seek(0)
         summary = summarise(evaluator, table)
         document = sweep_document(plan, summary)
