@@ -204,6 +204,7 @@ WITH_TABLE = GOOD + "devices:\n- {name: D, node: house, table: d.csv}\n"
         b"h,current_a,g_s\n5,1.5,0.25\n7,2,\n",
         "\ufeffCharger, measured;;\r\n\r\nH;Current_A;g_s;\r\n5;1,5;0,25;\r\n7;2;;\r\n;;;\r\n".encode(),
         'sep=\t\nh\tcurrent_a\tg_s\n5\t"1.5"\t2.5E-1\n7\t2\n'.encode("utf-16"),
+        b"h,Current A,g_s,Remarks\n5,1.5,0.25,at noon\n7,2\n",
         b'h, current_a, g_s\n5, "1,5", "0,25"\n7, 2\n',
     ],
 )
@@ -222,6 +223,11 @@ def test_csv_table(tmp_path, table):
             "h,curent_a\n5,1\n",
             "d.csv:2: device 'D', table[1].curent_a: unknown key 'curent_a' (did you mean",
         ),
+        (
+            "h,current_a,angle_deg\n5,,30\n",
+            "d.csv:2: device 'D', table[1]: missing key 'current_a'",
+        ),
+        ("h;current_a\n5;1.250,5\n", "has a thousands separator"),
         ("order,amps\n5,1\n", "d.csv:1: no header row found"),
     ],
 )

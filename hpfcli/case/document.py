@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
 from hpfcli.errors import Fault, InputError
 
 _DEVICE_TABLES = {"table": ("h",), "coupling": ("h", "from_h")}
+_REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _NAMED_SECTIONS = ("spectra", "line_types", "cider_types", "nodes")
 
 
@@ -49,7 +51,9 @@ class _Reader:
         _require_case(data, path)
         if file.guessed and not repr(data).isascii():
             hint = "if names look wrong, save the file as UTF-8"
-            self.warnings.append(Fault("not UTF-8, so read as Windows-1252", str(path), hint=hint))
+            self.warnings.append(
+                Fault("not UTF-8, so its code page is a guess", str(path), hint=hint)
+            )
         # Keys that start with `x-` only hold anchors for use further down.
         for key in [key for key in data if key.startswith("x-")]:
             del data[key]
@@ -144,6 +148,8 @@ class _Reader:
             if not path.is_file():
                 raise InputError(Fault(f"no such file: {path}", *locate(owner, [key]), key))
             owner[key] = read_table(path, columns)
+            for row, column in product(owner[key], _REMARK_COLUMNS):
+                row.pop(column, None)
             self.digest.update(path.read_bytes())
         except InputError as error:
             raise InputError(self.faults + error.faults) from None

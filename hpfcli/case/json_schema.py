@@ -21,7 +21,7 @@ def case_schema() -> dict[str, Any]:
         "anyOf": [_FILE_NAME, {"type": "array", "items": _FILE_NAME}],
         "description": "Case files to add to, relative to this one.",
     }
-    for section in properties.values():
+    for section in (*properties.values(), schema["$defs"]["Source"]["properties"]["phase_spectra"]):
         # Names have a pattern, which pydantic writes in a form that editors do not complete.
         if patterned := section.pop("patternProperties", None):
             section["additionalProperties"] = next(iter(patterned.values()))

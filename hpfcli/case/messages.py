@@ -12,7 +12,8 @@ from hpfcli.errors import did_you_mean
 Model = TypeVar("Model", bound=BaseModel)
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+.*")
-_WITH_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(([.,]\d{3})+[.,]\d+|([ ']\d{3})+([.,]\d+)?)")
+_WITH_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,+-].*)", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?\.?(nan|inf|infinity)", re.IGNORECASE)
 _BOUNDS = {
     "greater_than": "must be above",
@@ -104,6 +105,8 @@ def _reword(error: Any) -> tuple[str, str]:
 def _reword_number(text: str, kind: str) -> tuple[str, str]:
     if kind == "finite_number" or _NOT_FINITE.fullmatch(text):
         return f"must be a finite number, not '{text}'", ""
+    if _GROUPED.fullmatch(text):
+        return f"'{text}' has a thousands separator", "leave it out, and use a decimal point"
     if _DECIMAL_COMMA.fullmatch(text):
         return f"'{text}' has a decimal comma", f"use a point: {text.replace(',', '.')}"
     if unit := _WITH_UNIT.fullmatch(text):

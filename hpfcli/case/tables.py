@@ -39,16 +39,16 @@ def read_table(path: Path, required: Collection[str]) -> list[Mapping]:
     return rows
 
 
-def _column_name(cell: str) -> str:
-    return cell.strip().casefold()
+def column_name(cell: str) -> str:
+    return "_".join(cell.casefold().split())
 
 
 def _find_header(text: str, required: Collection[str], path: Path) -> tuple[str, int, list[str]]:
-    wanted = {_column_name(name) for name in required}
+    wanted = {column_name(name) for name in required}
     for number, line in enumerate(text.split("\n")[:_HEADER_WITHIN_LINES], 1):
         for separator in sorted(";\t,|", key=line.count, reverse=True):
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            header = [_column_name(cell) for cell in cells]
+            header = [column_name(cell) for cell in cells]
             if wanted <= set(header):
                 for name in header:
                     if name and header.count(name) > 1:

@@ -1,7 +1,10 @@
 """Read a text file in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
+import locale
 import re
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +18,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
+    for byte in range(128, 256)
+}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]")
 
 
@@ -71,4 +78,9 @@ def _decode(content: bytes) -> tuple[str, bool]:
     try:
         return content.decode("utf-8"), False
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace"), True
+        pass
+    if sys.platform == "win32":
+        with suppress(UnicodeDecodeError):
+            return content.decode(locale.getencoding()), True
+    # Byte by byte, so that a UTF-8 file with one stray byte keeps its other letters.
+    return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True

@@ -80,13 +80,21 @@ class Simulation:
             self._norton = loads.norton(voltage, self.orders, loads.spectrum(self.orders))
             self._inputs = self._emf + self.grid.incidence(loads.branches).T @ self._norton
 
-    def _period(self, first: bool) -> tuple[Array, list[Array]]:
+    def _period(self, fading_in: bool) -> tuple[Array, list[Array]]:
         """The phasors of the grid's unknowns and of each fleet's states. Order 0 is the mean."""
         turning = self._turning.copy()
-        if first:
+        if fading_in:
             turning[1:] *= np.sin(self.grid.omega * self.radau.times.ravel() / 4) ** 2
         inputs = (self._inputs @ turning).real.reshape(self.grid.size, -1, STAGES)
+        firsts = [self.stepper.z[:, None], *self.stepper.states]
         unknowns, states = self.stepper.period(inputs)
+        # A direct current in an inductor can take minutes to decay. Left in, its drift would leak
+        # into every order.
+        ramp = self.radau.times.ravel() * self.network.case.frequency_hz - 1
+        unknowns, *states = (
+            wave - (wave[..., -1:] - first) * ramp
+            for wave, first in zip([unknowns, *states], firsts, strict=True)
+        )
         analyse = np.vstack([np.ones(turning.shape[1]), self._turning.conj()]).T
         analyse *= self.radau.weights[:, None]
         return unknowns @ analyse, [each @ analyse for each in states]
@@ -99,7 +107,7 @@ class Simulation:
         last = None
         for period in range(1, most_periods + 1):
             try:
-                recent.append(self._period(first=period == 1))
+                recent.append(self._period(fading_in=period == 1))
             except Diverged as failure:
                 seconds = (period - 1) / network.case.frequency_hz + failure.time
                 cider = network.case.ciders[

@@ -99,5 +99,5 @@ class Draft:
         names, inferred = list(nodes), nominal_voltages(case, nodes)
         for first in np.unique(voltage_levels(case, nodes)):
             stated = self.nominal_v.get(names[first])
-            if stated and abs(stated / inferred[first] - 1) > 1e-6:
+            if stated and abs(stated / inferred[first] - 1) > 2e-3:
                 self.data.setdefault("nodes", {})[names[first]] = tidy({"voltage_ln_v": stated})

@@ -105,7 +105,9 @@ class Balance:
             shapes = [state.shape for state in states]
             currents: list[Array] = []
             first = np.concatenate([state.ravel() for state in states])
-            outcome = fixed_point(step, first, tolerance(self.network), *((40, 150) if careful else (12, 60)))
+            outcome = fixed_point(
+                step, first, tolerance(self.network), *((40, 150) if careful else (12, 60))
+            )
         if not outcome.converged:
             raise Stalled(outcome.iterations, self._worst_node(outcome, shapes))
         if alone:

@@ -102,7 +102,9 @@ class _Probe:
                     self.at(each.frequency_hz), spread, network.nodes[self.node]
                 )
                 each.nodes = {
-                    network.node_names[i]: float(shares[i]) for i in np.argsort(-shares)[:5]
+                    network.node_names[i]: float(shares[i])
+                    for i in np.argsort(-shares)[:5]
+                    if shares[i] > 0.005 or shares[i] == shares.max()
                 }
         return found
 

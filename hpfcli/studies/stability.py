@@ -17,6 +17,7 @@ MAX_STATES = 5000
 MAX_CONVERTERS = 100
 # A loop with no loss has an exponent of zero. Rounding must not make that an instability.
 NEUTRAL_PER_S = 1e-3
+_ROUNDING_PER_S = 1e-7
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Stability:
             return "Stable: the grid stores no energy, so it has no modes."
         first = self.modes[0]
         mode = f"{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
+        if not first.real_per_s:
+            return "Stable: no mode grows. The least damped is a loop with no loss."
         if self.stable:
             return f"Stable: no mode grows. The least damped has {mode}."
         return f"Unstable: a mode grows with {mode}, led by {next(iter(first.elements))}."
@@ -128,6 +131,7 @@ def _mode(system: PeriodicSystem, exponent: Exponent) -> Mode:
         elements[element] += share
         states[f"{element}: {state}"] += share
     value = complex(exponent.value)
+    value = complex(0, value.imag) if abs(value.real) < _ROUNDING_PER_S else value
     damping = -value.real / abs(value) if abs(value) > NEUTRAL_PER_S else 0.0
     return Mode(
         value.real, abs(value.imag) / (2 * np.pi), damping, _largest(elements), _largest(states)

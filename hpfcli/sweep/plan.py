@@ -16,7 +16,7 @@ from hpfcli.case.load import build_case
 from hpfcli.case.messages import validate
 from hpfcli.case.schema import Case
 from hpfcli.case.standards import find_standard, read_standard
-from hpfcli.case.tables import read_table
+from hpfcli.case.tables import column_name, read_table
 from hpfcli.case.text import read_text
 from hpfcli.case.yaml_reader import Mapping, parse_yaml
 from hpfcli.errors import Fault, InputError, did_you_mean
@@ -46,7 +46,7 @@ class Input:
         if rule.range:
             return rule.range.value(place)
         if rule.column:
-            return row[rule.column.casefold()]
+            return row[column_name(rule.column)]
         share = random.uniform(1e-12, 1 - 1e-12)
         if rule.choice:
             return rule.choice[int(share * len(rule.choice))]
@@ -122,7 +122,7 @@ def load_plan(path: Path) -> Plan:
         except InputError as error:
             findings.fault(["standard"], error.faults[0].message, error.faults[0].hint)
     case = build_case(base)
-    columns = [each.column.casefold() for each in study.vary if each.column]
+    columns = [column_name(each.column) for each in study.vary if each.column]
     rows = (
         read_table(path.parent / study.profile.replace("\\", "/"), columns) if study.profile else []
     )
@@ -172,7 +172,7 @@ def _inputs(
                 findings.fault(location, f"the case has no number at '{text}' to scale")
         if not all(map(_is_number, rule.values or rule.choice or ())):
             findings.fault(location[:2], "to scale by, its values must be numbers")
-    column = (rule.column or "").casefold()
+    column = column_name(rule.column or "")
     for row in rows if column else ():
         if column not in row or (rule.scale and not _is_number(row[column])):
             message = f"'{row[column]}' is not a number" if column in row else "has no value"

@@ -19,6 +19,14 @@ class DeviceRow(Harmonic):
     g_s: Number | None = Field(None, description="Conductance.")
     b_s: Number | None = Field(None, description="Susceptance at this order.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if "current_a" not in self.model_fields_set and (
+            self.angle_deg or not self.given("g_s", "b_s")
+        ):
+            raise ValueError("missing key 'current_a'")
+        return self
+
 
 class CouplingRow(Schema):
     """Adds `-(g + jb) V - (conj_g + j conj_b) conj(V)` to the injected current at order `h`."""

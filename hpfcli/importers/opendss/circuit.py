@@ -47,7 +47,7 @@ def _solve(dss: Any, draft: Draft) -> None:
         run("set mode=snapshot")
         dss.Solution.ControlMode(min(control, 0))
     run("get basefrequency")
-    run(f"set frequency={dss.Text.Result()} maxiterations=500")
+    run(f"set frequency={dss.Text.Result()} maxiterations=500 maxcontroliter=200")
     run("solve")
     converged = dss.Solution.Converged()
     run("set controlmode=off tolerance=1e-10")

@@ -31,6 +31,7 @@ _FIRST_WORD = re.compile(r"""[\s,]*["'(\[{]?\s*([^\s,=!/"')\]}]*)["')\]}]?(\s*=)
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?(?:"([^"]*)"|'([^']*)'|\(([^)]*)\)|\[([^]]*)]|{([^}]*)}|([^\s,=]+))"""
 )
+_CONTROLS_NOT_SETTLED = 485
 _FOLDER_OPTIONS = ("datapath", "editor", "recorder")
 
 
@@ -75,6 +76,8 @@ class _Runner:
             try:
                 self.execute(line, (*parents, path))
             except (opendssdirect.DSSException, OSError) as error:
+                if error.args[0] == _CONTROLS_NOT_SETTLED:
+                    continue  # the import solves again, with more patience
                 message = " ".join(str(error.args[-1]).split())
                 raise InputError(Fault(message, str(path), number)) from None
 
