@@ -21,6 +21,8 @@ from hpfcli.solvers.injectors import CoupledDeviceInjector, LoadInjector
 from hpfcli.solvers.nodal import NEARLY_DC
 from hpfcli.solvers.toeplitz import GridResponse, to_complex
 
+_LONG_STEP = 0.15  # per unit
+
 
 class FollowingConverters:
     """Their operating points start on a clean grid, and are updated in every iteration."""
@@ -33,7 +35,11 @@ class FollowingConverters:
     def operating_points(self, voltages: Array) -> Array:
         """[converter, state, real vector]."""
         fleet, harmonics = self.fleet, self.harmonics
-        if self.responses:
+        # After a long step the last linearisation says less than a fresh guess does.
+        if (
+            self.responses
+            and abs(voltages - self.voltages).max() < _LONG_STEP * fleet.nominal_v.max()
+        ):
             steps = (voltages - self.voltages).reshape(len(fleet), -1).view(float)
             pairs = zip(self.responses, steps, strict=True)
             return np.array([each.states + each.state_gain @ step for each, step in pairs])
