@@ -35,11 +35,7 @@ class Result:
         self.max_harmonic = case.max_harmonic
         self.solved_harmonic = max(int(solution.orders[-1]), case.max_harmonic)
         self.warnings = [*case.origin.warnings, *solution.warnings]
-        if beyond := sorted(h for h in network.excited_orders if h > case.max_harmonic):
-            self.warnings.append(
-                f"spectrum orders above max_harmonic {case.max_harmonic} are solved, but are in "
-                f"neither the results nor THD: {', '.join(map(str, beyond))}"
-            )
+        self.warnings += case.unreported(network.excited_orders)
 
         shown = network.keys % STRIDE < len(LABELS)
         node, label = np.divmod(network.keys[shown], STRIDE)

@@ -106,6 +106,11 @@ def test_check_reports_every_file(hpf, tmp_path):
     assert "gone.yaml: no such file" in outcome.stderr
 
 
+def test_check_warns_of_orders_that_go_unreported(hpf, tmp_path):
+    path = write_case(tmp_path / "c.yaml", bundled("resource") | {"max_harmonic": 20})
+    assert "neither the results nor THD: 23" in hpf("check", path).stderr
+
+
 def test_example(hpf, tmp_path):
     assert all(path.stem in hpf("example").stdout for path in CASES.glob("*.yaml"))
     assert "did you mean 'island'" in hpf("example", "iland", code=2).stderr

@@ -336,7 +336,7 @@ def everything():
     return data
 
 
-@pytest.mark.parametrize("method", ["coupled", "dc-excluded"])
+@pytest.mark.parametrize("method", ["coupled", "dc-excluded", "decoupled"])
 def test_newton_takes_every_element(method):
     data = everything()
     data["devices"] = [DEVICE | {"node": "yard"}]
@@ -351,6 +351,12 @@ def test_decoupled_refers_the_source_to_the_converters_level():
     calibrated, used = solved(alone).current("PV1"), solved(data, "decoupled").current("PV1")
     assert used / used[1] == pytest.approx(calibrated / calibrated[1], abs=1e-7)
     assert abs(used[5] / used[1]).min() > 0.005
+
+
+def test_converter_on_too_high_a_voltage_level_warns():
+    data = bundled("resource")
+    data["sources"][0]["voltage_ln_v"] = 400
+    assert "'C1': the DC link is below the peak" in solved(data).warnings[0]
 
 
 def test_decoupled_island_warns():

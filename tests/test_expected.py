@@ -8,8 +8,7 @@ from helpers import CASES, EXPECTED, phasors_in
 
 BASES = {"voltage": 230, "dc_voltage": 230, "current": 50e3 / (3 * 230)}
 REFERENCES = [path.stem.split(".") for path in sorted(EXPECTED.glob("*.*.csv"))]
-RUNS = [(*each, "fast") for each in REFERENCES]
-RUNS += [(case, method, "newton") for case, method in REFERENCES if method != "decoupled"]
+RUNS = [(*each, solver) for each in REFERENCES for solver in ("fast", "newton")]
 
 
 def test_all_references_are_found():

@@ -1,5 +1,6 @@
 """The decoupled method's spectra: each converter alone on the first source, at rated power."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import cos, sin
@@ -15,8 +16,9 @@ from hpfcli.case.schema.connection import ABC
 from hpfcli.case.schema.sources import Source
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Progress
-from hpfcli.solvers.coupled import solve_coupled
+from hpfcli.solvers.solution import Solution
+
+Solve = Callable[[Network, bool], Solution]  # given whether the network is balanced
 
 _POINTS_PER_RADIAN = 5
 _INTERPOLATION_ERROR = 1e-9
@@ -62,7 +64,7 @@ class _Family:
         return values.reshape(-1, *solved.shape[1:])
 
 
-def calibrate(network: Network, progress: Progress) -> tuple[Array, Array]:
+def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
     """The orders, and `I_h / I_1` as [converter, phase, order]."""
     case, first = network.case, network.case.sources[0]
     level = (network.nominal_v / network.nominal_v[network.nodes[first.node]]).tolist()
@@ -75,12 +77,12 @@ def calibrate(network: Network, progress: Progress) -> tuple[Array, Array]:
     ]
     if any(family.interpolated for family in families):
         with suppress(NoSolutionError):
-            if found := _ratios(case, families, progress):
+            if found := _ratios(case, families, solve):
                 return found
         for family in families:
             family.interpolated = False
     try:
-        found = _ratios(case, families, progress)
+        found = _ratios(case, families, solve)
     except NoSolutionError as error:
         raise NoSolutionError(
             f"decoupled: calibrating at rated power on source '{first.name}' failed: {error}"
@@ -89,7 +91,7 @@ def calibrate(network: Network, progress: Progress) -> tuple[Array, Array]:
     return found
 
 
-def _ratios(case: Case, families: list[_Family], progress: Progress) -> tuple[Array, Array] | None:
+def _ratios(case: Case, families: list[_Family], solve: Solve) -> tuple[Array, Array] | None:
     """Each converter to be solved gets a copy of the source to itself, and all go at once."""
     bench = case.model_copy(update={section: [] for section in ELEMENT_SECTIONS} | {"nodes": {}})
     for family in families:
@@ -99,7 +101,7 @@ def _ratios(case: Case, families: list[_Family], progress: Progress) -> tuple[Ar
             power = {"p_kw": kva * cos(angle), "q_kvar": kva * sin(angle), "neutral": None}
             bench.sources.append(family.source.model_copy(update={"node": node}))
             bench.ciders.append(family.example.model_copy(update={"node": node, **power}))
-    solution = solve_coupled(Network(bench), progress, balanced=not case.sources[0].phase_spectra)
+    solution = solve(Network(bench), not case.sources[0].phase_spectra)
     reported = (solution.orders >= 1) & (solution.orders <= case.max_harmonic)
     currents = np.empty((len(bench.ciders), 3, np.count_nonzero(reported)), complex)
     for group, flow in solution.flows:

@@ -1,20 +1,23 @@
 """The paper's Algorithm 1: Newton-Raphson on the mismatch between grid and resources."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from hpfcli.arrays import Array
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Progress, other_injectors, tolerance
+from hpfcli.solvers.balance import Followers, Progress, other_injectors, tolerance
 from hpfcli.solvers.coupled import has_followers, solve_coupled, with_enough_orders
+from hpfcli.solvers.decoupled import solve_decoupled
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.hybrid import HybridGrid, Ports
-from hpfcli.solvers.injectors import CoupledDeviceInjector, FormingInjector, LoadInjector
+from hpfcli.solvers.injectors import CoupledDeviceInjector, FormingInjector, Injector, LoadInjector
 from hpfcli.solvers.newton_resources import (
     CoupledDevices,
     FollowingConverters,
-    NonlinearLoads,
+    FundamentalDriven,
     forming_equations,
 )
 from hpfcli.solvers.solution import Solution, complete_flows
@@ -23,16 +26,33 @@ MAX_BYTES = 4 * 2**30
 _MOST_ITERATIONS = 30
 
 
-def solve_newton(network: Network, progress: Progress) -> Solution:
+def solve_newton(network: Network, progress: Progress, balanced: bool = False) -> Solution:
     if has_followers(network):
-        return with_enough_orders(network, lambda each, _: Newton(network, each).solve(progress))
+        return with_enough_orders(
+            network, lambda each, _: Newton(network, each).solve(progress), balanced
+        )
     if network.fleets or network.active_loads or any(any(d.couplings) for d in network.devices):
         return Newton(network, Harmonics(0, 1, network.excited_orders)).solve(progress)
     return solve_coupled(network, progress)  # all nodes are passive: one linear solve is left
 
 
+def solve_decoupled_newton(network: Network, progress: Progress) -> Solution:
+    def solve_spectra(
+        network: Network, orders: Array, followers: Followers, progress: Progress
+    ) -> Solution:
+        harmonics = Harmonics(0, 1, set(orders.tolist()))
+        return Newton(network, harmonics, list(followers(1, None).values())).solve(progress)
+
+    if not has_followers(network):
+        return solve_newton(network, progress)
+    return solve_decoupled(network, progress, solve_newton, solve_spectra)
+
+
 class Newton:
-    def __init__(self, network: Network, harmonics: Harmonics) -> None:
+    def __init__(
+        self, network: Network, harmonics: Harmonics, stand_ins: Sequence[Injector] = ()
+    ) -> None:
+        """`stand_ins` take the place of the grid-following converters."""
         self.network, self.harmonics = network, harmonics
         self.orders = orders = harmonics.orders
         injectors = other_injectors(network, orders, 1)
@@ -40,11 +60,12 @@ class Newton:
         self.converters = {
             place: FollowingConverters(fleet, harmonics)
             for place, fleet in enumerate(network.fleets)
-            if not fleet.types.forming
+            if not (fleet.types.forming or stand_ins)
         }
-        self.following: list[FollowingConverters | NonlinearLoads | CoupledDevices] = [
+        self.following: list[FollowingConverters | FundamentalDriven | CoupledDevices] = [
             *self.converters.values(),
-            *(NonlinearLoads(i) for i in injectors if isinstance(i, LoadInjector)),
+            *map(FundamentalDriven, stand_ins),
+            *(FundamentalDriven(i) for i in injectors if isinstance(i, LoadInjector)),
             *(CoupledDevices(i) for i in injectors if isinstance(i, CoupledDeviceInjector)),
         ]
         self.ports = Ports(network, [each.branches for each in self.following])

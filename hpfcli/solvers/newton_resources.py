@@ -17,7 +17,7 @@ from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.following import Orbit
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.hybrid import by_order, real_form
-from hpfcli.solvers.injectors import CoupledDeviceInjector, LoadInjector
+from hpfcli.solvers.injectors import CoupledDeviceInjector, Injector
 from hpfcli.solvers.nodal import NEARLY_DC
 from hpfcli.solvers.toeplitz import GridResponse, to_complex
 
@@ -77,29 +77,33 @@ class FollowingConverters:
         )
 
 
-class NonlinearLoads:
-    def __init__(self, injector: LoadInjector) -> None:
+class FundamentalDriven:
+    """Nonlinear loads, and the decoupled method's converters.
+
+    They depend on their own fundamental voltage alone, so a few central differences do.
+    """
+
+    def __init__(self, injector: Injector) -> None:
         self.injector, self.branches = injector, injector.branches
 
+    def _current(self, voltages: Array) -> Array:
+        return self.injector.inject(self.injector.observe(voltages), False)
+
     def respond(self, voltages: Array) -> tuple[Array, sparse.sparray]:
-        """They depend on their own fundamental alone, so two central differences do."""
-        injector, step = self.injector, 1e-5
-        state = injector.observe(voltages)
-        count, _, width = voltages.shape
-        slopes = np.stack(
-            [
-                (injector.inject(state + d, False) - injector.inject(state - d, False))[:, 0].view(
-                    float
-                )
-                for d in (step, 1j * step)
-            ],
-            axis=-1,
-        ) / (2 * step * injector.loads.rated_v[:, None, None])
-        entry, row, part = np.indices(slopes.shape).reshape(3, -1)
-        places = entry * 2 * width + row, (entry * width + injector.fundamental) * 2 + part
-        size = count * width * 2
-        return injector.inject(state, False), sparse.coo_array(
-            (slopes.ravel(), places), (size, size)
+        count, branches, width = voltages.shape
+        first = self.injector.fundamental
+        step = 1e-5 * np.maximum(abs(voltages[..., first]).max(axis=1), 1)
+        slopes = np.empty((count, 2 * branches * width, branches, 2))
+        for branch, part in np.ndindex(branches, 2):
+            nudge = np.zeros_like(voltages)
+            nudge[:, branch, first] = step * 1j**part
+            change = self._current(voltages + nudge) - self._current(voltages - nudge)
+            slopes[..., branch, part] = change.reshape(count, -1).view(float) / (2 * step[:, None])
+        entry, row, of_branch, of_part = np.indices(slopes.shape).reshape(4, -1)
+        size = slopes.shape[1]
+        places = entry * size + row, entry * size + (of_branch * width + first) * 2 + of_part
+        return self._current(voltages), sparse.coo_array(
+            (slopes.ravel(), places), (count * size,) * 2
         )
 
 

@@ -1,5 +1,6 @@
 """The one entry to all methods and solvers."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -32,18 +33,18 @@ def solve(
     method, solver = _choice("method", method, METHODS), _choice("solver", solver, SOLVERS)
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
-    if (method, solver) == ("decoupled", "newton"):
-        raise InputError("the newton solver is for the methods coupled and dc-excluded")
     solution = _finite_solution(case, method, solver, progress or ignore_progress)
+    solution.warnings += _overmodulated(solution.network)
     return Result(solution, method, solver)
 
 
 def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -> Solution:
+    solve_network: Callable[[Network, Progress], Solution]
     solve_network = solve_decoupled if method == "decoupled" else solve_coupled
     if solver == "newton":
-        from hpfcli.solvers.newton import solve_newton
+        from hpfcli.solvers.newton import solve_decoupled_newton, solve_newton
 
-        solve_network = solve_newton
+        solve_network = solve_decoupled_newton if method == "decoupled" else solve_newton
     with suppress(np.linalg.LinAlgError, ArithmeticError), np.errstate(all="ignore"):
         solution = solve_network(Network(case, with_dc=method != "dc-excluded"), progress)
         if all(np.isfinite(x).all() for x in (solution.voltages, *(f for _, f in solution.flows))):
@@ -52,6 +53,23 @@ def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -
         "the equations are singular or overflow. Likely cause: a value that is many powers of "
         "ten too small or too large."
     )
+
+
+def _overmodulated(network: Network) -> list[str]:
+    """The averaged model has no saturation, so it would not notice by itself."""
+    names = [
+        network.case.ciders[owner].name
+        for fleet in network.fleets
+        if fleet.equations.has_dc
+        for owner in fleet.branches.owner[fleet.equations.dc[0, :, 0] < 6**0.5 * fleet.nominal_v]
+    ]
+    if not names:
+        return []
+    others = f" and {len(names) - 1} more" * (len(names) > 1)
+    return [
+        f"converter '{names[0]}'{others}: the DC link is below the peak line-to-line voltage of "
+        "the node, so a real bridge could not do this. Is it on the right voltage level?"
+    ]
 
 
 def ignore_progress(stage: str) -> None:

@@ -1,5 +1,6 @@
 """The case as a whole."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -100,6 +101,15 @@ class Case(Schema):
             return data
         optional = (*ELEMENT_SECTIONS, "base", "spectra", "line_types", "cider_types", "nodes")
         return {key: v for key, v in data.items() if v is not None or key not in optional}
+
+    def unreported(self, orders: Iterable[int]) -> list[str]:
+        """A warning, if any of these driven orders is above `max_harmonic`."""
+        beyond = ", ".join(str(h) for h in sorted(orders) if h > self.max_harmonic)
+        warning = (
+            f"spectrum orders above max_harmonic {self.max_harmonic} are solved, but are in "
+            f"neither the results nor THD: {beyond}"
+        )
+        return [warning] if beyond else []
 
     def element_names(self, section: str) -> list[str]:
         """Given names, and for the rest names made from their nodes."""

@@ -24,6 +24,11 @@ def command(paths: tuple[Path, ...]) -> None:
             continue
         for warning in case.origin.warnings:
             terminal.warn(warning)
+        used = {each.spectrum for each in case.sources} | {each.spectrum for each in case.loads}
+        used |= {name for source in case.sources for name in source.phase_spectra.values()}
+        orders = {row.h for name in used & case.spectra.keys() for row in case.spectra[str(name)]}
+        for warning in case.unreported(orders):
+            terminal.warn(f"{path}: {warning}")
         counts = {section: len(getattr(case, section)) for section in ELEMENT_SECTIONS}
         parts = [
             f"{n} {singular(section) if n == 1 else section.replace('ciders', 'converters')}"

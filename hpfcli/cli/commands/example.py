@@ -9,7 +9,7 @@ from hpfcli.errors import Fault, InputError
 @click.command("example")
 @click.argument("name", required=False)
 @click.option("-o", "--output", metavar="FILE", type=options.PATH, help="Write it to this file.")
-@click.option("--force", is_flag=True, help="Replace FILE if it holds something else.")
+@click.option("--force", is_flag=True, help="Replace FILE even if it is not a bundled case.")
 def command(name: str | None, output: Path | None, force: bool) -> None:
     """List the bundled cases, or write one out."""
     import yaml
@@ -30,7 +30,8 @@ def command(name: str | None, output: Path | None, force: bool) -> None:
     if output is None:
         click.echo(content, nl=False)
         return
-    if output.is_file() and not force and output.read_bytes() != content:
+    untouched = {example_text(each).encode() for each in example_paths()}
+    if output.is_file() and not force and output.read_bytes() not in untouched:
         raise InputError(Fault("the file exists", str(output), hint="--force replaces it"))
     write_file(output, content)
     terminal.say(f"Written to {output}. Solve it with: hpf run {output}")

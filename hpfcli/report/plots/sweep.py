@@ -35,6 +35,8 @@ def sweep_figure(summary: Summary, inputs: list[str]) -> Figure:
         positions = axes_of[name] or [1.0] * len(rows)
         axes.plot(positions, values, "o", color=COLOURS[0], markersize=2 if len(rows) > 200 else 4)
         axes.set_xlabel(short(name, 36))
+        if positions and isinstance(positions[0], str):
+            axes.tick_params(axis="x", labelrotation=60)
     scatters[0].set_ylabel(LABELS[outcome])
     if every := summary.numbers[outcome]:
         spread = max(np.ptp(every), 1e-6 * abs(every[0]), 1e-9)
