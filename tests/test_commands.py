@@ -111,6 +111,11 @@ def test_check_warns_of_orders_that_go_unreported(hpf, tmp_path):
     assert "neither the results nor THD: 23" in hpf("check", path).stderr
 
 
+def test_implausible_voltage_warns(hpf, tmp_path):
+    path = write_case(tmp_path / "c.yaml", one_converter(50, 0, 2, 6))
+    assert "voltages run from 1.43 to 1.43 p.u." in hpf("run", path).stderr
+
+
 def test_example(hpf, tmp_path):
     assert all(path.stem in hpf("example").stdout for path in CASES.glob("*.yaml"))
     assert "did you mean 'island'" in hpf("example", "iland", code=2).stderr

@@ -98,6 +98,7 @@ def test_names_stay_as_written(tmp_path, name):
         ("p_kw: 9", "p_kw: 9\n  s_kva: 9", "18: load 'heater': give only one of p_kw and s_kva"),
         ("p_kw: 9", "p_kw: 9\n  phases: ax", "21: load 'heater', phases: 'x' is no conductor"),
         ("p_kw: 9", "p_kw: 9\n  phases: an", "18: load 'heater': conductor n of node 'house' has no path"),
+        ("cable: {", "cable: {r_ohm_per_km: [[1], [1, 1]], x_ohm_per_km: [[2], [2, 2]]}  #", "6: line type 'cable': its impedance matrix is singular"),
         ("l_mh: 3", "c_uf: 3", "8: cider type 'pv': the stages make C, but"),
         ("following", "folowing", "9: cider type 'pv', control: unknown choice 'grid-folowing' (did you mean 'grid-following'?)"),
         ("  node: house", "  node: huose", "19: load 'heater', node: node 'huose' has no path to a source (did you mean 'house'?)"),

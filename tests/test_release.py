@@ -29,7 +29,7 @@ def test_generated_files_are_current():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+    for target in re.findall(r"]\((?!https:)([^)]+)\)", page.read_text(encoding="utf-8")):
         file, _, anchor = target.partition("#")
         path = page.parent / file if file else page
         assert path.exists(), target

@@ -120,7 +120,8 @@ class Simulation:
             watched = _in_per_unit(solution)
             changes.append(np.inf if last is None else float(abs(watched - last).max()))
             last = watched
-            self.progress(f"Period {period}: phasors still move by {changes[-1]:.0e} p.u.")
+            if period > 1:
+                self.progress(f"Period {period}: phasors still move by {changes[-1]:.0e} p.u.")
             if max(changes[-DFT_PERIODS:]) <= settled_pu:
                 unknowns, states = zip(*list(recent)[1:], strict=True)
                 mean_states = [np.mean(each, axis=0) for each in zip(*states, strict=True)]

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpfcli.arrays import Array, interpolate
 from hpfcli.case.schema import lines as schema
-from hpfcli.errors import Fault, InputError
 from hpfcli.grid.branches import from_sequences
 
 _MU0_H_PER_KM = 4e-4 * np.pi
@@ -15,17 +14,13 @@ _MU0_H_PER_KM = 4e-4 * np.pi
 class LineConstants:
     """`r`, `x` and `b` are the phase matrices at the fundamental, in ohm and siemens per km."""
 
-    def __init__(self, kind: schema.LineType, size: int, frequency_hz: float, name: str) -> None:
+    def __init__(self, kind: schema.LineType, size: int, frequency_hz: float) -> None:
         self.kind = kind
         self.frequency_hz = frequency_hz
         self.r, self.x, self.b = _matrices(kind, size, frequency_hz, 1)
         self.lumped = not (
             kind.skin_effect or kind.earth_return or kind.per_order or kind.long_line
         )
-        if kind.size and np.linalg.cond(self.r + 1j * self.x) > 1e12:
-            raise InputError(
-                Fault("its impedance matrix is singular", element=f"line type '{name}'")
-            )
         rows = [_matrices(row, size, frequency_hz, row.h) for row in kind.per_order]
         rows = [(r, x, b if b.any() else self.b) for r, x, b in rows]
         self._rows = np.array([(self.r, self.x, self.b), *rows]).transpose(1, 2, 3, 0)

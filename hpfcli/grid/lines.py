@@ -22,7 +22,7 @@ def line_branches(case: Case, wiring: Wiring) -> list[Branches]:
         near, far = case.lines[positions[0]].ends(conductors)
         if (name, len(near)) not in constants:
             kind = case.line_types[name]
-            constants[name, len(near)] = LineConstants(kind, len(near), case.frequency_hz, name)
+            constants[name, len(near)] = LineConstants(kind, len(near), case.frequency_hz)
         each = constants[name, len(near)]
         groups.setdefault((near, far, long_line, each.lumped, each.shunt_path), []).extend(
             positions

@@ -17,6 +17,8 @@ from hpfcli.grid.wiring import Wiring
 
 Entry = dict[str, Any]
 
+_DEFAULT_BASE_KW = 50
+
 
 class Unsupported(Exception):
     """An element that conducts cannot be carried over. The message says why."""
@@ -74,6 +76,9 @@ class Draft:
             raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
         self._remove_dead_parts()
         self._state_nominal_voltages(self.case())
+        total_kw = sum(abs(load["p_kw"]) for load in self.data["loads"])
+        if total_kw > _DEFAULT_BASE_KW:
+            self.data["base"] = {"power_kw": float(f"{total_kw:.1g}")}
         self.data = {key: self.data[key] for key in Case.model_fields if self.data.get(key)}
         return self.case()
 

@@ -37,6 +37,8 @@ def tolerance(network: Network) -> float:
     """Of a step, on each element's own rating: tighter where that is larger than the base."""
     base_kw = network.case.base.power_kw
     largest = max((kind.rated_kva for kind in network.case.cider_types.values()), default=0)
+    if loads := network.active_loads:
+        largest = max(largest, 3e-3 * float((abs(loads.admittance) * loads.rated_v**2).max()))
     return max(_TOLERANCE_PU * base_kw / (base_kw + largest), 1e-10)
 
 

@@ -18,6 +18,7 @@ from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.solve import ignore_progress
 
 _NAMED = 5
+_ODD_VOLTAGE = 0.3
 
 
 def screen_stability(result: Result) -> dict[str, float]:
@@ -39,7 +40,21 @@ def screen_stability(result: Result) -> dict[str, float]:
     return rates
 
 
+def voltage_range(result: Result) -> tuple[float, float]:
+    """The lowest and highest fundamental phase voltage, per unit of nominal."""
+    voltages = result.voltages
+    level = abs(voltages.phasors[:, 1]) / result.solution.network.nominal_v[voltages.element]
+    return float(level[voltages.is_phase].min()), float(level[voltages.is_phase].max())
+
+
 def screen_warnings(result: Result) -> list[str]:
+    lowest, highest = voltage_range(result)
+    span = f"fundamental voltages run from {lowest:.2f} to {highest:.2f} p.u. of nominal"
+    is_odd = lowest < 1 - _ODD_VOLTAGE or highest > 1 + _ODD_VOLTAGE
+    return _stability_warnings(result) + [f"{span}: check the powers and lengths"] * is_odd
+
+
+def _stability_warnings(result: Result) -> list[str]:
     rates = screen_stability(result)
     unstable = sorted((name for name in rates if rates[name] > 0), key=lambda name: -rates[name])
     if not unstable:

@@ -15,7 +15,7 @@ from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.result import Result
 from hpfcli.solvers.solve import ignore_progress, solve
 from hpfcli.studies.limits import Compliance, solve_and_check
-from hpfcli.studies.screen import screen_stability
+from hpfcli.studies.screen import screen_stability, voltage_range
 from hpfcli.sweep.schema import Search
 
 _SMALLEST_SIZE = 0.01
@@ -166,10 +166,3 @@ class CapacitySearch:
             trial = judged(self._trial(middle // 1 if by_number else float(f"{middle:.8g}")))
             best, beyond = (best, trial) if trial.binds else (trial, beyond)
         return best, beyond
-
-
-def voltage_range(result: Result) -> tuple[float, float]:
-    """The lowest and highest fundamental phase voltage, per unit of nominal."""
-    voltages = result.voltages
-    level = abs(voltages.phasors[:, 1]) / result.solution.network.nominal_v[voltages.element]
-    return float(level[voltages.is_phase].min()), float(level[voltages.is_phase].max())

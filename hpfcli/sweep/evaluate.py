@@ -14,8 +14,8 @@ from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.report.files import csv_bytes
 from hpfcli.result import Result
 from hpfcli.studies.limits import Compliance, solve_and_check
-from hpfcli.studies.screen import screen_stability
-from hpfcli.sweep.capacity import CapacitySearch, voltage_range
+from hpfcli.studies.screen import screen_stability, voltage_range
+from hpfcli.sweep.capacity import CapacitySearch
 from hpfcli.sweep.plan import Plan
 
 _SEARCH = ("scale", "capacity_kva", "binds", "binds_detail")

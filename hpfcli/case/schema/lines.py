@@ -77,6 +77,12 @@ class LineConstants(Schema):
             tabulated = key == "x_ohm_per_km" and getattr(self, "per_order", True)
             if not tabulated and any(row[i] < 0 for i, row in enumerate(matrix)):
                 raise ValueError(f"{key} is negative on its diagonal")
+        if matrices:
+            import numpy as np
+
+            inductive = np.array(self.l_mh_per_km or self.x_ohm_per_km)
+            if np.linalg.matrix_rank(np.array(self.r_ohm_per_km) + 1j * inductive) < len(inductive):
+                raise ValueError("its impedance matrix is singular")
         return self
 
 

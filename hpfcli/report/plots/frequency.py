@@ -49,7 +49,6 @@ def scan_figure(scan: Scan, transfer: Sequence[str] = ()) -> Figure:
                 ha="center",
                 fontsize=8,
             )
-    size.set_yscale("log")
     size.margins(y=0.12)
     log_y(size)
     size.set_ylabel(f"|Z| from {short(scan.node, 18)} (ohm)")

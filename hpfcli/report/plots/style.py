@@ -69,12 +69,12 @@ def plain_log(axis: Any) -> None:
 
 def log_y(axes: Any) -> None:
     """Call after plotting. At least two labels stay in view."""
-    axes.set_yscale("log")
-    plain_log(axes.yaxis)
-    low, high = axes.get_ylim()
+    low, high = axes.dataLim.intervaly
     if high < 20 * low:
         middle = (low * high) ** 0.5
         axes.set_ylim(middle / 10, middle * 10)
+    axes.set_yscale("log")
+    plain_log(axes.yaxis)
 
 
 def legend_on_top(figure: Figure, *axes: Any) -> None:
