@@ -23,6 +23,10 @@ def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
     A level takes its voltage from `nodes`, else from the first source (or grid-forming
     converter) that reaches it, or from the winding through which that does.
     """
+    seeds = [(source.node, source.emf_v) for source in case.sources]
+    seeds += [(cider.node, cider.voltage_ln_v) for cider in case.ciders if cider.voltage_ln_v]
+    if len(seeds) == 1 and not (case.transformers or case.nodes):
+        return np.full(len(nodes), seeds[0][1], float)
     level = voltage_levels(case, nodes)
     stated = {level[nodes[name]]: node.voltage_ln_v for name, node in case.nodes.items()}
     steps: dict[int, list[tuple[int, float | None]]] = {}
@@ -33,8 +37,6 @@ def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
                 same = one.nominal_ln_v == other.nominal_ln_v
                 step = level[nodes[other.node]], None if same else other.nominal_ln_v
                 steps.setdefault(level[nodes[one.node]], []).append(step)
-    seeds = [(source.node, source.emf_v) for source in case.sources]
-    seeds += [(cider.node, cider.voltage_ln_v) for cider in case.ciders if cider.voltage_ln_v]
     voltage = np.zeros(len(nodes))
     for node, emf in seeds:
         queue = [(level[nodes[node]], emf)]

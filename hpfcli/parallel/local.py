@@ -18,6 +18,7 @@ from hpfcli.parallel.work import Answers, Failure, Work
 
 # Forking saves each worker the imports, but is only safe on Linux.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_QUEUED = 100
 
 
 def _serve(work: Work, connection: Connection, inherited: list[Connection]) -> None:
@@ -63,8 +64,8 @@ def run_locally(work: Work, tasks: Iterable[Any], jobs: int) -> Answers:
     fresh, again = enumerate(tasks), deque[tuple[int, Any]]()
     workers: list[_Worker] = []
     deaths: Counter[int] = Counter()
-    # Small tasks are queued one ahead, so that a worker never waits for the parent.
-    depth = 2 if work.together > 1 else 1
+    # Small tasks are queued well ahead, so that a worker never waits for the parent.
+    depth = _QUEUED if work.together > 1 else 1
 
     def hand_out() -> None:
         while len(workers) < jobs or any(len(each.tasks) < depth for each in workers):

@@ -45,6 +45,7 @@ class Harmonics:
         )
         self.upper = np.searchsorted(self.orders, self.k + 1)
         self.lower = np.searchsorted(self.orders, abs(self.k - 1))
+        self._sidebands = np.array([self.upper, self.lower + len(self.orders)])
         self.fundamental = int(self.upper[0])
         # Three samples a harmonic keep products of two signals free of aliasing.
         self.samples = samples = 3 * len(self.k)
@@ -57,9 +58,7 @@ class Harmonics:
     def sidebands(self, phasors: Array) -> Array:
         """[converter, phase, order] -> [converter, upper or lower, k], in a frame at angle 0."""
         sequences = _TO_SEQUENCES @ phasors
-        bands = np.empty((len(sequences), 2, len(self.k)), complex)
-        bands[:, 0] = sequences[:, 0, self.upper]
-        bands[:, 1] = sequences[:, 1, self.lower]
+        bands = sequences.reshape(len(sequences), -1).take(self._sidebands, axis=1)
         bands[:, 1, 0] = bands[:, 0, 0].conj()
         if self.step == 1:
             bands[:, 1, 1] += sequences[:, 0, 0].conj()

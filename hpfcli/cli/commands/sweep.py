@@ -1,6 +1,5 @@
 from importlib import import_module
 from pathlib import Path
-from threading import Thread
 from typing import TYPE_CHECKING
 
 import click
@@ -62,8 +61,9 @@ def command(
             for number in run_sweep(evaluator, table, done, Workers(jobs, scheduler)):
                 update("Sweeping", number)
                 if plot and number == done + 1:
-                    # This process only waits from here on, so the slow import costs nothing.
-                    Thread(target=import_module, args=["hpfcli.report.plots.sweep"]).start()
+                    import_module(
+                        "hpfcli.report.plots.sweep"
+                    )  # slow, so while the workers are busy
         table.seek(0)
         summary = summarise(evaluator, table)
         document = sweep_document(plan, summary)
