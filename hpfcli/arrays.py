@@ -31,7 +31,7 @@ class RowSum:
         self.matrix: Any
         if shape[0] * shape[1] <= (_DENSE_FOR_ONE_USE if once else _DENSE_UP_TO):
             self.matrix = np.zeros(shape)
-            np.add.at(self.matrix, (targets, sources), weights)
+            np.add.at(self.matrix.reshape(-1), targets * shape[1] + sources, weights)
         else:
             from scipy import sparse
 

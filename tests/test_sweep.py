@@ -77,6 +77,20 @@ def test_lists_and_ranges_combine(hpf, tmp_path):
     )
 
 
+def test_variants_may_change_the_topology(hpf, tmp_path):
+    feeds = ["N4", "N9", "N4"]
+    study = {
+        "case": str(CASES / "cigre-lv.yaml"),
+        "vary": [{"field": "lines.N5-N12.from", "values": feeds}],
+    }
+    data = bundled("cigre-lv")
+    for row, feed in zip(swept(hpf, tmp_path, study, "--jobs", 1)[0], feeds, strict=True):
+        data["lines"][10]["from"] = feed
+        assert float(row["voltage_thd_percent"]) == pytest.approx(
+            solved(data).voltages.thd.max(), rel=1e-9
+        )
+
+
 def test_profile_as_a_spreadsheet_saves_it(hpf, tmp_path):
     (tmp_path / "day.csv").write_text(
         "\ufeffMonday\r\nTime;PV\r\n06:00;0,1\r\n=noon;0,95\r\n", encoding="utf-8"

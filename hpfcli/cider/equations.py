@@ -145,7 +145,7 @@ class Equations:
         """Typical sizes of the terms, [converter, term]."""
         volts = np.sqrt(3) * nominal_v
         amps = power_va / volts
-        return np.stack([amps, amps, volts, volts, amps][: self.term_count], axis=1)
+        return np.array([amps, amps, volts, volts, amps][: self.term_count]).T
 
     def sinusoidal_signals(self, v_d: Array, setpoint: Array) -> Array:
         """The signals on a clean, balanced grid, losses aside: [signal, converter, 1]."""

@@ -1,5 +1,7 @@
 """The command group, and the one place where errors become messages and exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -77,6 +79,9 @@ def hpf() -> None:
     # The matrices are small, and further threads would only wait for each other.
     for variable in BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    # A command is short-lived, and most of its objects are modules that live to its end.
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -72,8 +72,8 @@ def _pi_sections(
         return [series]
     both_ends = np.concatenate([start, end])
     shunt = Branches(
-        "lines", np.tile(owner, 2), both_ends, np.full_like(both_ends, GROUNDED),
-        np.tile(kind, 2), np.tile(km / 2, 2),
+        "lines", np.concatenate([owner, owner]), both_ends, np.full_like(both_ends, GROUNDED),
+        np.concatenate([kind, kind]), np.concatenate([km, km]) / 2,
         lambda orders: charging(orders).transpose(0, 2, 3, 1),
         shunt_circuit if is_lumped else None,
         types[0].shunt_path,

@@ -19,6 +19,7 @@ from hpfcli.parallel.work import Answers, Failure, Work
 # Forking saves each worker the imports, but is only safe on Linux.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 _QUEUED = 100
+_NAP_S = 0.05
 
 
 def _serve(work: Work, connection: Connection, inherited: list[Connection]) -> None:
@@ -87,7 +88,10 @@ def run_locally(work: Work, tasks: Iterable[Any], jobs: int) -> Answers:
             hand_out()
             if not (busy := [each for each in workers if each.tasks]):
                 return
-            ready = wait([each.connection for each in busy], 0.05 if work.timeout_s else None)
+            connections = [each.connection for each in busy]
+            if depth > 1 and not wait(connections, 0):
+                time.sleep(_NAP_S)  # waking for every small answer would slow the workers down
+            ready = wait(connections, _NAP_S if work.timeout_s else None)
             for worker in busy:
                 if worker.connection in ready:
                     try:

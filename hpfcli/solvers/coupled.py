@@ -84,9 +84,10 @@ def spill(solution: Solution) -> tuple[float, str]:
     worst = 0.0, ""
     for place, orbit in solution.orbits.items():
         fleet, harmonics = network.fleets[place], orbit.harmonics
-        waveforms = harmonics.waveforms(orbit.signals).swapaxes(0, 1)
-        terms = np.fft.rfft(fleet.equations.nonlinear(waveforms, fleet.setpoint), norm="forward")
-        beyond = abs(terms[..., len(harmonics.k) :]).max(axis=2, initial=0).T
+        terms = fleet.equations.nonlinear(
+            harmonics.waveforms(orbit.signals.swapaxes(0, 1)), fleet.setpoint
+        )
+        beyond = abs(harmonics.beyond(terms)).max(axis=2, initial=0).T
         scales = fleet.equations.term_scales(fleet.nominal_v, network.case.base.power_kw * 1e3)
         by_converter = (beyond / scales).max(axis=1)
         if not fleet.equations.has_dc:

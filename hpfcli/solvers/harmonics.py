@@ -51,8 +51,9 @@ class Harmonics:
         self.samples = samples = 3 * len(self.k)
         # At these sizes a matrix product is quicker than an FFT.
         turns = np.exp(-2j * np.pi / samples * np.arange(samples))
-        dft = turns[np.arange(samples)[:, None] * np.arange(len(self.k)) % samples].view(float)
-        self._analyse, self._sample = dft / samples, 2 * dft.T
+        dft = turns[np.arange(samples)[:, None] * np.arange(samples // 2 + 1) % samples].view(float)
+        within, self._beyond = dft[:, : 2 * len(self.k)], dft[:, 2 * len(self.k) :] / samples
+        self._analyse, self._sample = within / samples, 2 * within.T
         self._sample[0] = 1
 
     def sidebands(self, phasors: Array) -> Array:
@@ -86,6 +87,10 @@ class Harmonics:
     def coefficients(self, waveforms: Array) -> Array:
         flat = waveforms.reshape(-1, self.samples) @ self._analyse
         return flat.view(complex).reshape(*waveforms.shape[:-1], len(self.k))
+
+    def beyond(self, waveforms: Array) -> Array:
+        """The coefficients that `coefficients` cuts off, as far as the samples show them."""
+        return (waveforms @ self._beyond).view(complex)
 
     def adopt(self, coefficients: Array, other: "Harmonics") -> Array:
         """Coefficients on another set of the same step, cut or padded to this one."""

@@ -12,7 +12,7 @@ from hpfcli.grid.branches import GROUNDED, Branches
 from hpfcli.grid.network import Network
 from hpfcli.solvers.condense import Condensed, Stamped
 from hpfcli.solvers.factors import Factors
-from hpfcli.solvers.ordering import Ordering
+from hpfcli.solvers.ordering import Ordering, find_ordering
 
 # Order 0 is evaluated here instead, where inductors and capacitors still have finite admittance.
 # The real part of the solution is then right to the square of this.
@@ -88,7 +88,9 @@ class NodalSystem:
         edges = distinct(keys)
         late = np.zeros(count + 1, bool)
         late[block[self._port_ends]] = True
-        ordering = Ordering(count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted)
+        ordering = find_ordering(
+            count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted
+        )
         targets = (ordering.slots(keys) * size + within[row]) * size + within[column]
         assemble = RowSum(
             targets, place, weight, (len(ordering.rows) * size * size, len(table)), once=True

@@ -4,6 +4,9 @@ Each round takes many blocks of low degree, no two of them neighbours, so that i
 array operations. A radial grid of any depth shrinks geometrically, with next to no fill.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +18,7 @@ from hpfcli.arrays import Array, RowSum, distinct
 DENSE_BLOCKS = 10
 _BATCH = 256  # pivots at once: their intermediate results then stay in the cache
 _HIGHEST_DEGREE = 8
+_REMEMBERED = 4
 _WORTH_A_ROUND = 0.03  # of the remaining blocks
 
 
@@ -49,7 +53,7 @@ class Ordering:
     and lie in the pool from `tail_slot` on. `rows` and `columns` place every block of the pool.
     """
 
-    def __init__(self, count: int, edges: Array, late: Array, eliminate: bool = True) -> None:
+    def __init__(self, count: int, edges: Array, late: Array, eliminate: bool) -> None:
         """`edges` holds `row * count + column` of each off-diagonal block, both ways, sorted."""
         self.count = count
         alive = np.ones(count, bool)
@@ -111,6 +115,30 @@ class Ordering:
     def slots(self, keys: Array) -> Array:
         """Where the blocks `row * count + column`, in the old numbering, lie in the pool."""
         return self._by_key[np.searchsorted(self._sorted_keys, keys)]
+
+
+_known: ContextVar[dict[tuple[object, ...], Ordering] | None] = ContextVar("known", default=None)
+
+
+@contextmanager
+def remembering_orderings(known: dict[tuple[object, ...], Ordering]) -> Iterator[None]:
+    """For a run of solves on one topology. A solve on its own keeps nothing."""
+    token = _known.set(known)
+    try:
+        yield
+    finally:
+        _known.reset(token)
+
+
+def find_ordering(count: int, edges: Array, late: Array, eliminate: bool) -> Ordering:
+    if (known := _known.get()) is None:
+        return Ordering(count, edges, late, eliminate)
+    key = count, edges.tobytes(), late.tobytes(), eliminate
+    if key not in known:
+        if len(known) >= _REMEMBERED:
+            known.clear()
+        known[key] = Ordering(count, edges, late, eliminate)
+    return known[key]
 
 
 def tie_breaker(count: int) -> Array:

@@ -1,7 +1,7 @@
 """One variant -> one row of the table."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from hpfcli.case.schema import Case
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.report.files import csv_bytes
 from hpfcli.result import Result
+from hpfcli.solvers.ordering import remembering_orderings
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability, voltage_range
 from hpfcli.sweep.capacity import CapacitySearch
@@ -29,6 +30,7 @@ _OUTCOMES = (
 @dataclass
 class Evaluator:
     plan: Plan
+    _orderings: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
     def outcome_columns(self) -> list[str]:
@@ -57,7 +59,8 @@ class Evaluator:
     def __call__(self, number: int) -> bytes:
         values, document = self.plan.variant(number)
         try:
-            outcome = self._search(document) if self.plan.study.search else self._solve(document)
+            with remembering_orderings(self._orderings):
+                outcome = (self._search if self.plan.study.search else self._solve)(document)
         except InputError as error:
             faults = (f"{fault.element}: {fault.message}".lstrip(": ") for fault in error.faults)
             outcome = {"status": "invalid", "message": "; ".join(faults)}
