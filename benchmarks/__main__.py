@@ -114,7 +114,7 @@ def sweep_rows(folder):
             hpfcli.solve(case)
 
     bare, one, two = timing.medians(
-        3, lambda: timing.seconds(bare_solves), lambda: sweep(1000, 1)[0], lambda: sweep(1000, 2)[0]
+        5, lambda: timing.seconds(bare_solves), lambda: sweep(1000, 1)[0], lambda: sweep(1000, 2)[0]
     )
     row("Sweep of 1,000 variants, one worker", one, "1,000 solves", bare, 1.3)
     row("The same", one, "two workers", two, 1.7, at_least=True)
