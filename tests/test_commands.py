@@ -141,6 +141,7 @@ def test_python_api(tmp_path, monkeypatch):
     assert result.voltage("N11").shape == result.current("C11").shape == (26, 3)
     assert abs(result.voltage("N1")[1, 0]) == pytest.approx(229.906633)
     assert result.dc_voltage("C11")[0] == pytest.approx(900)
+    assert result.current_thd("C11") == pytest.approx(25.28, abs=0.005)
     assert not list(tmp_path.iterdir())
     with pytest.raises(hpfcli.InputError, match="did you mean 'N11'"):
         result.voltage("n11")

@@ -141,9 +141,8 @@ def test_elements_with_no_circuit_are_refused_by_name(hpf, tmp_path, command):
     assert "line 'busbar-hall'" in refusal
 
 
-def test_stability_states_its_limit(hpf, tmp_path):
+@pytest.mark.parametrize("command", ["verify", "stability"])
+def test_the_limit_of_size_is_stated(hpf, tmp_path, command):
     data = one_converter(0.1, 0, 0.001, 1)
     data["ciders"] = [data["ciders"][0] | {"name": f"C{i}"} for i in range(101)]
-    assert (
-        "100 converters" in hpf("stability", write_case(tmp_path / "c.yaml", data), code=2).stderr
-    )
+    assert "100 converters" in hpf(command, write_case(tmp_path / "c.yaml", data), code=2).stderr

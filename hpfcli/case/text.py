@@ -42,7 +42,9 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> TextFile:
         raise InputError(
             Fault("this is not a text file", str(path), hint="save as UTF-8")
         ) from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    text = (
+        text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a\n") + "\n"
+    )
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"control character U+{ord(control[0]):04X} in the text"

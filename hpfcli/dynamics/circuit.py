@@ -9,6 +9,8 @@ from hpfcli.errors import Fault, InputError
 from hpfcli.grid.branches import GROUNDED, Branches
 from hpfcli.grid.network import Network
 
+MAX_CONVERTERS = 100
+
 
 def require_lumped(network: Network, study: str) -> None:
     faults = []
@@ -21,6 +23,17 @@ def require_lumped(network: Network, study: str) -> None:
         hint = "measured, tabulated and frequency-dependent data have none"
         file = network.case.origin.file
         raise InputError(Fault(message, file, element=e, hint=hint) for e in dict.fromkeys(faults))
+
+
+def require_size(network: Network, study: str, states: int, most_states: int) -> None:
+    converters = len(network.case.ciders)
+    if states > most_states or converters > MAX_CONVERTERS:
+        size = f"{converters:,} converters" if converters > MAX_CONVERTERS else f"{states:,} states"
+        message = (
+            f"too large for `hpf {study}`: {size}, and its limits are {most_states:,} states and "
+            f"{MAX_CONVERTERS} converters"
+        )
+        raise InputError(Fault(message, network.case.origin.file, hint="take one feeder at a time"))
 
 
 def block_diagonal(blocks: Array) -> sparse.csr_array:

@@ -14,7 +14,7 @@ from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.linearise import clean_steady_state
 from hpfcli.cider.park import SEQUENCES, positive_sequence
 from hpfcli.cider.phases import PhaseModel
-from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.radau import STAGES, Radau
 from hpfcli.dynamics.stepper import Diverged, Stepper
 from hpfcli.grid.network import Network
@@ -24,6 +24,7 @@ from hpfcli.solvers.decoupled import fundamental_power_flow
 from hpfcli.solvers.solution import Solution
 
 DFT_PERIODS = 5
+MAX_STATES = 30_000
 _STEPS_PER_ORDER = 3
 _KICK = 2e-3
 _STAGNANT_PERIODS = 40
@@ -41,6 +42,7 @@ class Simulation:
     def __init__(self, network: Network, progress: Progress) -> None:
         self.network, self.progress = network, progress
         self.grid = grid = LumpedGrid(network, network.passive)
+        require_size(network, "verify", grid.size, MAX_STATES)
         top = max(network.case.max_harmonic, *network.excited_orders)
         self.orders = np.arange(1, top + 1)
         self.radau = Radau(grid, _STEPS_PER_ORDER * max(top, 20))

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpfcli.dynamics.circuit import require_lumped
+from hpfcli.dynamics.circuit import require_lumped, require_size
 from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
 from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
-from hpfcli.errors import Fault, InputError
 from hpfcli.result import Result
 from hpfcli.solvers.balance import Progress
 
 MAX_STATES = 5000
-MAX_CONVERTERS = 100
 # A loop with no loss has an exponent of zero. Rounding must not make that an instability.
 NEUTRAL_PER_S = 1e-3
 _ROUNDING_PER_S = 1e-7
@@ -65,11 +63,8 @@ class Stability:
 def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
     case = result.case
     require_lumped(result.solution.network, "stability")
-    if len(case.ciders) > MAX_CONVERTERS:
-        raise _too_large(result, f"{len(case.ciders):,} converters")
     system = PeriodicSystem(result.solution)
-    if system.size > MAX_STATES:
-        raise _too_large(result, f"{system.size:,} states")
+    require_size(result.solution.network, "stability", system.size, MAX_STATES)
     progress("Finding the fast modes")
     exponents = frozen_exponents(system)
     if system.models:
@@ -83,14 +78,6 @@ def assess_stability(result: Result, progress: Progress, count: int = 10) -> Sta
         exponents += _refined(system, guesses, exponents, count, progress)
     exponents.sort(key=lambda exponent: -exponent.value.real)
     return Stability([_mode(system, each) for each in exponents[:count]], system.size)
-
-
-def _too_large(result: Result, size: str) -> InputError:
-    message = (
-        f"too large for `hpf stability`: {size}, and its limits are {MAX_STATES:,} states and "
-        f"{MAX_CONVERTERS} converters"
-    )
-    return InputError(Fault(message, result.case.origin.file, hint="study one feeder at a time"))
 
 
 def _refined(
