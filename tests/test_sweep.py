@@ -1,6 +1,7 @@
 """`hpf sweep`: variants, resuming, and the search for hosting capacity."""
 
 import csv
+import functools
 import json
 import signal
 import subprocess
@@ -144,7 +145,11 @@ def start_sweep(tmp_path, *flags, rows=40):
         "cut",
         *flags,
     ]
-    process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    # A test run in the background has Ctrl-C ignored, which the sweep would inherit.
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    )
     partial, deadline = tmp_path / "cut/sweep.partial.csv", time.monotonic() + 90
     while not (partial.exists() and partial.read_bytes().count(b"\n") > rows):
         assert process.poll() is None and time.monotonic() < deadline
