@@ -105,6 +105,13 @@ def test_expectations(hpf, tmp_path, keys, message):
     assert (message or "1 of 1 cases pass") in hpf("batch", path, code=int(bool(message))).stdout
 
 
+@pytest.mark.parametrize(("p_kw", "stable"), [(15, True), (-15, False)])
+def test_expected_stability_under_the_decoupled_method(hpf, tmp_path, p_kw, stable):
+    data = one_converter(p_kw, 0, 0.2, 0.3) | {"expect": {"stable": stable}}
+    path = write_case(tmp_path / "c.yaml", data)
+    assert "1 of 1 cases pass" in hpf("batch", path, "--method", "decoupled").stdout
+
+
 def test_broken_cases_do_not_stop_the_others(hpf, tmp_path):
     write_case(tmp_path / "cases/good.yaml", bundled("resource"))
     write_case(tmp_path / "cases/collapses.yml", one_converter(50, 0, 9, 0.3))

@@ -11,6 +11,7 @@ from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodro
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
 from hpfcli.result import Result
 from hpfcli.solvers.balance import Progress
+from hpfcli.solvers.solve import solve
 
 MAX_STATES = 5000
 # A loop with no loss has an exponent of zero. Rounding must not make that an instability.
@@ -62,6 +63,9 @@ class Stability:
 
 def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
     case = result.case
+    if result.method == "decoupled":
+        # That method has no periodic solution of the converters to linearise around.
+        result = solve(case, progress=progress)
     require_lumped(result.solution.network, "stability")
     system = PeriodicSystem(result.solution)
     require_size(result.solution.network, "stability", system.size, MAX_STATES)

@@ -13,7 +13,7 @@ from hpfcli.case.load import build_case
 from hpfcli.case.writer import case_data
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.result import Result
-from hpfcli.solvers.solve import ignore_progress, solve
+from hpfcli.solvers.solve import ignore_progress
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability, voltage_range
 from hpfcli.sweep.schema import Search
@@ -119,9 +119,7 @@ class CapacitySearch:
         if not (doubted or thorough):
             return trial
         try:
-            # The decoupled method has no periodic solution of the converters to linearise around.
-            around = trial.result if trial.result.solution.orbits else solve(trial.result.case)
-            stability = assess_stability(around, ignore_progress, 1)
+            stability = assess_stability(trial.result, ignore_progress, 1)
             stable, detail = stability.stable, stability.verdict
         except NoSolutionError as error:
             return replace(trial, binds="convergence", detail=str(error))
