@@ -1,6 +1,7 @@
 """A result held against a standard's limits."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,13 @@ class Compliance:
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @cached_property
+    def over(self) -> Array:
+        return self.value > self.limit * (1 + _ROUNDING)
+
     @property
     def violations(self) -> int:
-        return int(np.count_nonzero(self.value > self.limit * (1 + _ROUNDING)))
+        return int(np.count_nonzero(self.over))
 
     @property
     def passed(self) -> bool:
@@ -54,7 +59,7 @@ class Compliance:
             "limit_percent": limit,
             "margin_points": limit - value,
             "margin_percent_of_limit": 100 * (1 - value / limit),
-            "passed": value <= limit * (1 + _ROUNDING),
+            "passed": not self.over[row],
         }
 
     def describe(self, row: int = 0) -> str:

@@ -117,9 +117,9 @@ def limits_figure(compliance: Compliance) -> Figure:
         own = (compliance.element == node) & (compliance.is_current == is_current)
         h, value, limit = compliance.h[own], compliance.value[own], compliance.limit[own]
         for which, style in (
-            (value <= limit, {"color": COLOURS[0], "label": "Within"}),
+            (~compliance.over[own], {"color": COLOURS[0], "label": "Within"}),
             (
-                value > limit,
+                compliance.over[own],
                 {
                     "color": ALARM,
                     "hatch": "////",
