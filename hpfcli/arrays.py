@@ -76,6 +76,13 @@ def distinct(values: Array) -> Array:
     return ordered[first]
 
 
+def summing(targets: Array) -> tuple[Array, RowSum]:
+    """The distinct targets, and the map that adds up the rows that share one."""
+    unique = distinct(targets)
+    rows = np.searchsorted(unique, targets)
+    return unique, RowSum(rows, np.arange(len(rows)), 1.0, (len(unique), len(rows)))
+
+
 def numbered(keys: Iterable[Key]) -> tuple[list[Key], Array]:
     """The distinct keys in order of first appearance, and each key's place among them."""
     places: dict[Key, int] = {}

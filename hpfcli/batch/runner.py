@@ -52,7 +52,7 @@ def run_batch(
             write_files(folders[place], outcome.files)
             if outcome.new_baseline:
                 write_file(files[place], outcome.new_baseline.encode())
-                outcome.new_baseline = str(files[place])
+                outcome.new_baseline = str(files[place])  # so that the texts do not pile up
         except InputError as error:
             outcome = Outcome("error", [str(error)])
         outcome.files = {}

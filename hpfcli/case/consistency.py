@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from hpfcli.case.findings import Findings
-from hpfcli.case.references import reachable
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND
 from hpfcli.case.yaml_reader import Location
+from hpfcli.graphs import neighbours_of, reachable
 
 Conductor = tuple[str, str]
 
@@ -48,11 +48,7 @@ def _check_spectra(case: Case, findings: Findings) -> None:
 
 def _check_stiff_voltages(case: Case, findings: Findings) -> None:
     """Two elements that both fix a node's voltage leave their currents undetermined."""
-    joined: dict[str, list[str]] = {}
-    for switch in case.switches:
-        if switch.closed:
-            joined.setdefault(switch.from_, []).append(switch.to)
-            joined.setdefault(switch.to, []).append(switch.from_)
+    joined = neighbours_of((switch.from_, switch.to) for switch in case.switches if switch.closed)
     stiff = [
         (("sources", i), s.name, s.node, s.live) for i, s in enumerate(case.sources) if s.ideal
     ]

@@ -4,8 +4,8 @@ They read the raw data and skip what is malformed, so that their faults are repo
 with those of the schema.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterator
+from typing import Any
 
 from hpfcli.case.bounds import MAX_NODES
 from hpfcli.case.findings import Findings, singular
@@ -13,8 +13,7 @@ from hpfcli.case.schema.case import ELEMENT_SECTIONS, LINK_SECTIONS, RESOURCE_SE
 from hpfcli.case.schema.power import POWER_KEYS
 from hpfcli.case.yaml_reader import Location, locate
 from hpfcli.errors import did_you_mean
-
-Vertex = TypeVar("Vertex", bound=Hashable)
+from hpfcli.graphs import reachable
 
 _REFERENCES = (
     ("lines", "type", "line_types"),
@@ -23,17 +22,6 @@ _REFERENCES = (
     ("loads", "spectrum", "spectra"),
 )
 _FALSE = ("false", "no", "off", "0", "f", "n")
-
-
-def reachable(starts: Iterable[Vertex], neighbours: dict[Vertex, list[Vertex]]) -> set[Vertex]:
-    found = set(starts)
-    queue = list(found)
-    for vertex in queue:
-        for other in neighbours.get(vertex, ()):
-            if other not in found:
-                found.add(other)
-                queue.append(other)
-    return found
 
 
 def check_references(findings: Findings) -> None:

@@ -66,22 +66,22 @@ class LumpedGrid:
         currents = [self._reserve(3 * len(f) * f.types.forming) for f in network.fleets]
         self._unit = sparse.eye_array(self.size, format="csr")
 
+        self._flows = {id(group): self._flow_matrices(group) for group in groups}
         self.e = self.g = sparse.csr_array((self.size, self.size))
         for group in groups:
             self._stamp(group)
-        inputs, outputs = [self._unit[:0]], [self._unit[:0]]
+        terminals = [self._unit[:0]]
         for fleet, rows in zip(network.fleets, currents, strict=True):
             u, own = self.incidence(fleet.branches), self._unit[rows]
-            inputs.append(own if fleet.types.forming else u)
-            outputs.append(inputs[-1])
+            terminals.append(own if fleet.types.forming else u)
             if fleet.types.forming:
                 # On three wires it sets no zero-sequence voltage, and carries no such current.
                 common = block_diagonal(
                     np.full((len(fleet), 3, 3), (not fleet.types.four_wire) / 3)
                 )
                 self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
-        self.from_outputs = sparse.vstack(inputs, "csr").T
-        self.to_imposed = sparse.vstack(outputs, "csr")
+        self.to_imposed = sparse.vstack(terminals, "csr")
+        self.from_outputs = self.to_imposed.T
 
     def _reserve(self, count: int) -> slice:
         self.size += count
@@ -106,7 +106,7 @@ class LumpedGrid:
     def _stamp(self, group: Branches) -> None:
         circuit, scale = self.circuits[id(group)], group.scale[:, None, None]
         u, own = self.incidence(group), self._unit[self._inner[id(group)]]
-        first, second = self._flow_matrices(group)
+        first, second = self._flows[id(group)]
         a, b = (block_diagonal(each[group.kind] / scale) for each in (circuit.a, circuit.b))
         driving = block_diagonal(circuit.p[group.kind]) @ u
         self.g = self.g + u.T @ first + own.T @ (a @ own - driving)
@@ -122,7 +122,7 @@ class LumpedGrid:
         return inputs
 
     def flow(self, group: Branches, phasors: Array, orders: Array) -> Array:
-        first, second = self._flow_matrices(group)
+        first, second = self._flows[id(group)]
         flow = first @ phasors + 1j * self.omega * orders * (second @ phasors)
         return flow.reshape(*group.start.shape, len(orders))
 

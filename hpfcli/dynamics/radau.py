@@ -40,9 +40,9 @@ class Radau:
         stages = sparse.kron(grid.e, self.differentiate) + sparse.kron(grid.g, each)
         self._lu = splu(sparse.csc_array(stages))
         self._from_first = sparse.kron(grid.e, self.restart[:, None], "csr")
-        self._from_outputs = sparse.kron(grid.from_outputs, each, "csr")
+        from_outputs = sparse.kron(grid.from_outputs, each, "csr")
         self.to_imposed = sparse.kron(grid.to_imposed, each, "csr")
-        self.per_output = self._lu.solve(self._from_outputs.toarray())
+        self.per_output = self._lu.solve(from_outputs.toarray())
         self.impedance = self.to_imposed @ self.per_output
 
     def unloaded(self, first: Array, inputs: Array | float = 0) -> Array:
@@ -67,13 +67,12 @@ class Tangent:
             self.inverses.append(np.linalg.inv(np.kron(np.eye(n), radau.differentiate) - a))
             self.per_imposed.append(self.inverses[-1] @ b)
         self._splits = np.cumsum([3 * STAGES * len(each) for each in jacobians])[:-1]
-        if jacobians:
-            gains = [
-                each[:, rows].swapaxes(1, 2)
-                for each, rows in zip(self.per_imposed, self.outputs, strict=True)
-            ]
-            loop = flatten(self._by_converter(gains, radau.impedance.T)).T
-            self._lu = lu_factor(np.eye(len(loop)) - loop, check_finite=False)
+        gains = [
+            each[:, rows].swapaxes(1, 2)
+            for each, rows in zip(self.per_imposed, self.outputs, strict=True)
+        ]
+        loop = flatten(self._by_converter(gains, radau.impedance.T)).T
+        self._lu = lu_factor(np.eye(len(loop)) - loop, check_finite=False)
 
     def _by_converter(self, matrices: list[Array], terminals: Array) -> list[Array]:
         parts = zip(matrices, np.split(terminals, self._splits), strict=True)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.linearise import clean_steady_state
-from hpfcli.cider.park import SEQUENCES, positive_sequence
+from hpfcli.cider.park import SEQUENCES
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.radau import STAGES, Radau
@@ -104,7 +104,7 @@ class Simulation:
     def run(self, settled_pu: float, most_periods: int) -> Solution:
         """Settled means that no phasor moves by `settled_pu` a period, for the DFT's five."""
         network = self.network
-        recent: deque[tuple[Array, list[Array]]] = deque(maxlen=DFT_PERIODS + 1)
+        recent: deque[tuple[Array, list[Array]]] = deque(maxlen=DFT_PERIODS)
         changes: list[float] = []
         last = None
         for period in range(1, most_periods + 1):
@@ -125,7 +125,7 @@ class Simulation:
             if period > 1:
                 self.progress(f"Period {period}: phasors still move by {changes[-1]:.0e} p.u.")
             if max(changes[-DFT_PERIODS:]) <= settled_pu:
-                unknowns, states = zip(*list(recent)[1:], strict=True)
+                unknowns, states = zip(*recent, strict=True)
                 mean_states = [np.mean(each, axis=0) for each in zip(*states, strict=True)]
                 solution = self._solution(np.mean(unknowns, axis=0), mean_states)
                 solution.iterations, solution.residual = period, max(changes[-DFT_PERIODS:])
@@ -135,9 +135,7 @@ class Simulation:
                 break
             for fleet, model in zip(network.fleets, self.models, strict=True):
                 if not fleet.types.forming:
-                    model.angle = np.angle(
-                        positive_sequence(fleet.branches.voltages(solution.fundamental))
-                    )
+                    model.angle = solution.imposed(fleet)[0]
             self._follow_loads(solution.fundamental)
         if period > 2 * _STAGNANT_PERIODS and changes[-1] > 2 * max(changes[10:_STAGNANT_PERIODS]):
             raise SimulationError(

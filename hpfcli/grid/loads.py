@@ -50,6 +50,11 @@ class VoltageLaw:
             factors[:, sagging] = np.where(level > low, (low + slope * (level - low)) / level, 1)
         return factors
 
+    def current(self, admittance: Array | complex, rated_v: Array | float, voltage: Array) -> Array:
+        """What branches draw that have this admittance at their rated voltage."""
+        g, b = self.factors(np.maximum(abs(voltage) / rated_v, 1e-12))
+        return (admittance.real * g + 1j * admittance.imag * b) * voltage
+
 
 @dataclass
 class ActiveLoads:
@@ -70,8 +75,7 @@ class ActiveLoads:
 
     def drawn(self, voltage: Array) -> Array:
         """The fundamental current at a fundamental voltage."""
-        g, b = self.law.factors(np.maximum(abs(voltage) / self.rated_v, 1e-12))
-        return (self.admittance.real * g + 1j * self.admittance.imag * b) * voltage
+        return self.law.current(self.admittance, self.rated_v, voltage)
 
     def spectrum(self, orders: Array) -> Array:
         """[branch, order]."""

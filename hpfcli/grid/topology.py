@@ -1,7 +1,5 @@
 """Which nodes an element joins."""
 
-from collections.abc import Iterable
-
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS
 
@@ -17,12 +15,3 @@ def joined_nodes(case: Case) -> dict[tuple[str, int], tuple[str, ...]]:
     for position, transformer in enumerate(case.transformers):
         joined["transformers", position] = tuple(winding.node for winding in transformer.windings)
     return joined
-
-
-def neighbours_of(joined: Iterable[tuple[str, ...]]) -> dict[str, list[str]]:
-    neighbours: dict[str, list[str]] = {}
-    for first, *others in joined:
-        for other in others:
-            neighbours.setdefault(first, []).append(other)
-            neighbours.setdefault(other, []).append(first)
-    return neighbours

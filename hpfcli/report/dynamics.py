@@ -27,9 +27,10 @@ def verification_tables(verification: Verification) -> list[Table]:
 
 def _by_order(verification: Verification) -> Table:
     errors = [each for each in verification.errors if each.spectra.names]
+    simulated = [abs(each.per_unit) for each in verification.simulated.spectra]
     rows = []
     for h in range(1, verification.result.max_harmonic + 1):
-        sizes = (abs(each.per_unit[:, h]).max(initial=0) for each in verification.simulated.spectra)
+        sizes = (each[:, h].max(initial=0) for each in simulated)
         if max(sizes) < 1e-7 and max(each.e_abs_pu[:, h].max() for each in errors) < 1e-7:
             continue
         pairs = [

@@ -36,7 +36,6 @@ class _Family:
     example: Cider
     source: Source
     angles: Array
-    interpolated: bool = True
 
     def __post_init__(self) -> None:
         self.distinct, self.which = np.unique(self.angles, return_inverse=True)

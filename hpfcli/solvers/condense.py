@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpfcli.arrays import Array, RowSum, distinct
+from hpfcli.arrays import Array, RowSum, summing
 from hpfcli.grid.branches import GROUNDED, Branches, one_kind_each
 from hpfcli.solvers.ordering import independent_blocks, tie_breaker
 
@@ -98,9 +98,7 @@ class Condensed:
                 continue
             neighbours, replaced = columns[half], edge[half % len(edge)]
             if charged:
-                targets = distinct(neighbours)
-                spread = np.searchsorted(targets, neighbours.ravel())
-                summed = RowSum(spread, np.arange(len(spread)), 1.0, (len(targets), len(spread)))
+                targets, summed = summing(neighbours.ravel())
                 shunt[targets] += summed((weights * shunt[nodes]).reshape(-1, *shunt.shape[1:]))
             series[replaced[0]], ends[:, replaced[0]] = y[0] * weights[1], neighbours
             alive[nodes] = False

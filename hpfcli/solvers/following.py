@@ -15,7 +15,7 @@ from hpfcli.cider.park import frame_turns, own_frame, phase_matrices
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.injectors import Injector, with_admittance
-from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.nodal import off_zero
 
 # Converters of one type share a linearisation if their setpoints round to the same multiple of
 # this share of the rating. That affects the number of iterations, never the solution.
@@ -33,10 +33,6 @@ class Orbit:
     voltage: Array
     signals: Array
     terms: Array
-
-    @property
-    def angle(self) -> Array:
-        return np.angle(self.voltage[:, 0, 0])
 
     def linearised(self, fleet: Fleet) -> Linearised:
         """At the means of the signals."""
@@ -80,7 +76,7 @@ class FollowingInjector(Injector):
         # converter that holds its power has none: its frame turns with the voltage.
         admittance = -np.stack([response[:, 0, 0], response[:, 1, 1]], axis=1)
         admittance[..., 0] = 0
-        zero = zero_sequence_admittance(equations, np.maximum(harmonics.orders, NEARLY_DC))
+        zero = zero_sequence_admittance(equations, off_zero(harmonics.orders))
         by_sequence = np.concatenate([harmonics.place(admittance, 1), zero[:, None]], axis=1)
         super().__init__(
             with_admittance(fleet, phase_matrices(by_sequence), member), harmonics.orders

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hpfcli.arrays import Array, distinct
-from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped, ports
+from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
 from hpfcli.solvers.injectors import Injector
 from hpfcli.solvers.nodal import NodalSystem
@@ -71,13 +71,7 @@ class HybridGrid:
         self.shunt = network.case.base.power_kw * 1e3 / (3 * self.nominal_v**2)
         circuit = Circuit.shunt(self.shunt[:, None, None], np.zeros((count, 1, 1)))
         shunts = replace(lumped("ports", np.arange(count), at.start, at.end, circuit), path="none")
-        paths = [
-            replace(
-                ports("ciders", f.branches.owner, f.branches.start, f.branches.end),
-                path=f.conducting.path,
-            )
-            for f in network.fleets
-        ]
+        paths = [fleet.conducting for fleet in network.fleets]
         fed = [shunts, *(injector.branches for injector in constant)]
         self.system = NodalSystem(network, network.passive + paths + fed, orders, fed)
         self._constant = [each.constant.reshape(-1, len(orders)) for each in constant]

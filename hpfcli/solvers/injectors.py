@@ -15,7 +15,7 @@ from hpfcli.grid.converters import Fleet
 from hpfcli.grid.devices import Devices
 from hpfcli.grid.loads import ActiveLoads
 from hpfcli.grid.sources import Sources
-from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.nodal import off_zero
 
 
 class Injector:
@@ -54,7 +54,7 @@ class Injector:
 
 def source_injector(sources: Sources, orders: Array) -> Injector:
     branches = sources.branches
-    table = branches.admittance(np.maximum(orders, NEARLY_DC))
+    table = branches.admittance(off_zero(orders))
     return Injector(branches, orders, branches.currents(table, sources.emf(orders)))
 
 
@@ -102,7 +102,7 @@ def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
 
 def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-5) -> Branches:
     """Grid-forming converters as their impedance, but `least_ohm` by type where that is zero."""
-    frequencies = np.where(orders == 0, NEARLY_DC, orders)
+    frequencies = off_zero(orders)
     impedance = forming_impedance(fleet.types, orders)
     impedance[:, 0, orders == 1] = np.reshape(least_ohm, (-1, 1))
     zero = zero_sequence_admittance(fleet.types, frequencies)[:, None]

@@ -18,7 +18,7 @@ from hpfcli.solvers.following import Orbit
 from hpfcli.solvers.harmonics import Harmonics
 from hpfcli.solvers.hybrid import by_order, real_form
 from hpfcli.solvers.injectors import CoupledDeviceInjector, Injector
-from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.nodal import off_zero
 from hpfcli.solvers.toeplitz import GridResponse, to_complex
 
 _LONG_STEP = 0.15  # per unit
@@ -122,7 +122,7 @@ class CoupledDevices:
 def forming_equations(fleet: Fleet, orders: Array) -> tuple[sparse.sparray, sparse.sparray, Array]:
     """Grid-forming converters are linear: `on_voltage @ v + on_current @ i = emf`."""
     impedance = forming_impedance(fleet.equations, orders)
-    zero = zero_sequence_admittance(fleet.equations, np.maximum(orders, NEARLY_DC))[:, None]
+    zero = zero_sequence_admittance(fleet.equations, off_zero(orders))[:, None]
     on_voltage = phase_matrices(np.concatenate([np.ones_like(impedance), zero], axis=1))
     on_current = phase_matrices(np.concatenate([impedance, np.ones_like(zero)], axis=1))
     emf = np.outer(fleet.setpoint * np.exp(1j * fleet.angle), SEQUENCES[0])[..., None] * (

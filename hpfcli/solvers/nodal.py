@@ -14,10 +14,16 @@ from hpfcli.solvers.condense import Condensed, Stamped
 from hpfcli.solvers.factors import Factors
 from hpfcli.solvers.ordering import Ordering, find_ordering
 
-# Order 0 is evaluated here instead, where inductors and capacitors still have finite admittance.
-# The real part of the solution is then right to the square of this.
-NEARLY_DC = 1e-6
+_NEARLY_DC = 1e-6
 _BACKWARD_ERROR = 1e-12
+
+
+def off_zero(orders: Array) -> Array:
+    """Order 0 moved to where inductors and capacitors still have a finite admittance.
+
+    The real part of the solution is then right to the square of that distance.
+    """
+    return np.where(abs(orders) < _NEARLY_DC, _NEARLY_DC, orders)
 
 
 def stamp_entries(group: Branches) -> tuple[Array, Array, Array, Array]:
@@ -49,7 +55,7 @@ class NodalSystem:
     ) -> None:
         self.network, self.width = network, len(orders)
         self.groups = groups = groups + network.references(groups)
-        frequencies = np.where(orders == 0, NEARLY_DC, orders)
+        frequencies = off_zero(orders)
         self.tables = {id(group): group.admittance(frequencies) for group in groups}
         self._port_ends = np.concatenate(
             [port.start.ravel() for port in ports] + [port.end.ravel() for port in ports]

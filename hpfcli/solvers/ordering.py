@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpfcli.arrays import Array, RowSum, distinct
+from hpfcli.arrays import Array, RowSum, distinct, summing
 
 # This few are cheaper to invert at once than to go on eliminating. Early rounds go a little
 # further, since unlike late ones they cost nothing in an iteration.
@@ -98,13 +98,13 @@ class Ordering:
         for pivots, owner, neighbour, left, right in steps:
             p, e = len(pivots), len(owner)
             pivot, moved = position[owner] - block, position[neighbour]
-            updated = _summing(self.slots(neighbour[left] * count + neighbour[right]))
+            updated = summing(self.slots(neighbour[left] * count + neighbour[right]))
             parts = [slice(slot + a, slot + b) for a, b in ((0, p), (p, p + e), (p + e, p + 2 * e))]
             to_pivots = RowSum(pivot, np.arange(e), 1.0, (p, e))
             self.rounds.append(
                 Round(
                     slice(block, block + p), parts[0], parts[1], parts[2],
-                    pivot, moved, left, right, *updated, *_summing(moved), to_pivots,
+                    pivot, moved, left, right, *updated, *summing(moved), to_pivots,
                 )
             )  # fmt: skip
             block, slot = block + p, slot + p + 2 * e
@@ -183,9 +183,3 @@ def _pairs(owner: Array) -> tuple[Array, Array]:
     size = np.searchsorted(owner, owner, "right") - first
     left = np.repeat(np.arange(len(owner)), size)
     return left, np.arange(len(left)) + (first - np.cumsum(size) + size)[left]
-
-
-def _summing(targets: Array) -> tuple[Array, RowSum]:
-    unique = distinct(targets)
-    rows = np.searchsorted(unique, targets)
-    return unique, RowSum(rows, np.arange(len(rows)), 1.0, (len(unique), len(rows)))

@@ -20,7 +20,7 @@ from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.injectors import forming_branches
-from hpfcli.solvers.nodal import NEARLY_DC, all_entries
+from hpfcli.solvers.nodal import all_entries, off_zero
 from hpfcli.solvers.solution import Solution
 
 
@@ -36,7 +36,7 @@ class _Followers:
     def tables(self, orders: Array) -> tuple[Array, Array, Array]:
         """At orders two apart: the admittance at each, from each to the next, and back."""
         response = -self.model.response(np.append(orders - 1, orders[-1] + 1))
-        zero = zero_sequence_admittance(self.equations, np.where(orders == 0, NEARLY_DC, orders))
+        zero = zero_sequence_admittance(self.equations, off_zero(orders))
         own = np.stack([response[:, :-1, 0, 0], response[:, 1:, 1, 1], zero], axis=1)
         upwards = np.outer(SEQUENCES[0], SEQUENCES[1].conj())[..., None] * self.turn
         between = response[:, None, None, 1:-1]
@@ -70,7 +70,7 @@ class SmallSignal:
     ) -> tuple[list[tuple[Branches, Array]], list[tuple[Branches, Array]]]:
         """The groups with their tables on each sideband, and the converters' between sidebands."""
         orders = order + self.shifts
-        sizes = np.maximum(abs(orders), NEARLY_DC)
+        sizes = off_zero(abs(orders))
         formers = [forming_branches(f, sizes) for f in self.formers]
         tables = [(group, group.admittance(sizes)) for group in self.fixed + formers]
         own = [(group, np.where(orders < 0, table.conj(), table)) for group, table in tables]

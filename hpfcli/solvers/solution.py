@@ -12,7 +12,7 @@ from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.network import Network
 from hpfcli.solvers.following import Orbit
-from hpfcli.solvers.nodal import NEARLY_DC, NodalSystem
+from hpfcli.solvers.nodal import NodalSystem, off_zero
 
 Flows = list[tuple[Branches, Array]]
 
@@ -75,7 +75,7 @@ def at_orders(phasors: Array, solved: Array, wanted: Array) -> Array:
 
 
 def passive_flow(group: Branches, orders: Array, voltages: Array) -> Array:
-    table = group.admittance(np.where(orders == 0, NEARLY_DC, orders))
+    table = group.admittance(off_zero(orders))
     return group.currents(table, group.voltages(voltages))
 
 

@@ -12,7 +12,7 @@ from hpfcli.cider.equations import Equations
 from hpfcli.cider.linearise import jacobian, zero_sequence_admittance
 from hpfcli.cider.park import FROM_SIDEBANDS, SEQUENCES, TO_SIDEBANDS, frame_turns, own_frame
 from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.nodal import NEARLY_DC
+from hpfcli.solvers.nodal import off_zero
 
 
 def to_real(coefficients: Array) -> Array:
@@ -90,7 +90,7 @@ class GridResponse:
 
         output = TO_SIDEBANDS @ to_complex(equations.output(states))[None]
         unit_output = TO_SIDEBANDS @ to_complex(equations.output(state_gain).transpose(2, 0, 1))
-        zero = zero_sequence_admittance(equations, np.maximum(harmonics.orders, NEARLY_DC))
+        zero = zero_sequence_admittance(equations, off_zero(harmonics.orders))
         common = np.outer(SEQUENCES[2], SEQUENCES[2])
         current = harmonics.phasors(output * frame)[0] - zero * (common @ voltage)
         unit_current = harmonics.phasors((unit_output + turning * output) * frame)

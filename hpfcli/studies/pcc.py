@@ -3,13 +3,13 @@
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.case.references import reachable
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.cider.park import SEQUENCES, positive_sequence
 from hpfcli.errors import Fault, InputError
+from hpfcli.graphs import neighbours_of, reachable
 from hpfcli.grid.branches import GROUNDED, ports
 from hpfcli.grid.network import Network
-from hpfcli.grid.topology import joined_nodes, neighbours_of
+from hpfcli.grid.topology import joined_nodes
 from hpfcli.grid.wiring import STRIDE
 from hpfcli.solvers.nodal import NodalSystem
 from hpfcli.solvers.solution import Solution, at_orders, passive_flow

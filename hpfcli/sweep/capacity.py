@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from hpfcli.result import Result
 from hpfcli.solvers.solve import ignore_progress
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability, voltage_range
-from hpfcli.sweep.schema import Search
+from hpfcli.sweep.schema import Search, name_matches
 
 _SMALLEST_SIZE = 0.01
 _RUNG = 1.2
@@ -57,7 +56,7 @@ class CapacitySearch:
             cider.name: case.cider_types[cider.type].rated_kva
             for cider in case.ciders
             if cider.voltage_ln_v is None
-            and any(cider.name == p or fnmatchcase(cider.name, p) for p in search.converters)
+            and any(name_matches(cider.name, p) for p in search.converters)
         }
         self.remarks: list[str] = []
 

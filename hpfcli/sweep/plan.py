@@ -3,7 +3,6 @@
 import hashlib
 import math
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -22,7 +21,7 @@ from hpfcli.case.yaml_reader import Mapping, parse_yaml
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.wiring import Wiring
 from hpfcli.sweep.fields import Place, find_fields, value_at, with_values
-from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation
+from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation, name_matches
 from hpfcli.version import __version__
 
 
@@ -201,7 +200,7 @@ def _check_search(search: Search, case: Case, findings: Findings) -> None:
         findings.fault(["search"], "a search needs a standard", "name one in the study or the case")
     following = [cider.name for cider in case.ciders if cider.voltage_ln_v is None]
     for pattern in search.converters:
-        if not any(name == pattern or fnmatchcase(name, pattern) for name in following):
+        if not any(name_matches(name, pattern) for name in following):
             message = f"no grid-following converter '{pattern}'"
             findings.fault(["search", "converters"], message, did_you_mean(pattern, following))
 

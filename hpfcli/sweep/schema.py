@@ -1,16 +1,17 @@
 """Study format 1."""
 
+from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, WithJsonSchema, model_validator
 
-from hpfcli.case.schema.fields import AnyCase, Name, Number, Positive, Schema
+from hpfcli.case.schema.fields import AnyCase, Name, Number, OneOrMany, Positive, Schema
 
 MAX_VARIANTS = 10_000_000
 Count = Annotated[int, Field(ge=1, le=MAX_VARIANTS)]
 Names = Annotated[
     list[Name],
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    OneOrMany,
     WithJsonSchema({"type": ["string", "array"], "title": "name or list of names"}),
 ]
 
@@ -109,6 +110,11 @@ class Search(Schema):
         0.01, description="Of a size, as a share."
     )
     max_voltage_pu: Positive | None = Field(None, description="Also bound the fundamental voltage.")
+
+
+def name_matches(name: str, pattern: str) -> bool:
+    """A name may itself hold characters that are special in a pattern."""
+    return name == pattern or fnmatchcase(name, pattern)
 
 
 class Study(Schema):

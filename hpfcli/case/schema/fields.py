@@ -18,6 +18,7 @@ Name = Annotated[
     WithJsonSchema({"type": ["string", "number"], "title": "name"}),
 ]
 AnyCase = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
+OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
 class Schema(BaseModel):

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, WithJsonSchema, model_validator
 
-from hpfcli.case.schema.fields import Name, NonNegative, Number, Order, Positive, Schema
+from hpfcli.case.schema.fields import Name, NonNegative, Number, OneOrMany, Order, Positive, Schema
 
 Orders = Annotated[
     list[Order],
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    OneOrMany,
     WithJsonSchema({"type": ["integer", "array"], "title": "order or list of orders"}),
 ]
 

@@ -41,13 +41,7 @@ def command(
     job = Job(path, out, as_json, max_harmonic)
     flags = (with_dc, without_dc, decoupled)
     methods = [method for method, flag in zip(METHODS, flags, strict=True) if flag] or METHODS
-    results = [
-        job.solve(
-            m,
-            screen=m == methods[0],
-        )[0]
-        for m in methods
-    ]
+    results = [job.solve(method, screen=method == methods[0])[0] for method in methods]
     differences = [d for other in results[1:] for d in largest_differences(results[0], other)]
     records = thd_records(results)
     files: Files = {"comparison.csv": records_csv(records)}

@@ -61,9 +61,8 @@ def command(
             for number in run_sweep(evaluator, table, done, Workers(jobs, scheduler)):
                 update("Sweeping", number)
                 if plot and number == done + 1:
-                    import_module(
-                        "hpfcli.report.plots.sweep"
-                    )  # slow, so while the workers are busy
+                    # The import is slow, so it is done while the workers are busy.
+                    import_module("hpfcli.report.plots.sweep")
         table.seek(0)
         summary = summarise(evaluator, table)
         document = sweep_document(plan, summary)

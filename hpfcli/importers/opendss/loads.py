@@ -90,9 +90,7 @@ def _law(element: Element) -> Entry:
 
 def _drawn(law: Entry, rated: complex, voltages: Array, volts: float) -> Array:
     load = Load.model_validate({"name": "load", "node": "node", "p_kw": 0} | tidy(law))
-    levels = np.maximum(abs(voltages) / volts, 1e-12)
-    g, b = VoltageLaw.of([load], np.zeros(len(voltages), int)).factors(levels)
-    return (rated.real * g + 1j * rated.imag * b) * voltages
+    return VoltageLaw.of([load], np.zeros(len(voltages), int)).current(rated, volts, voltages)
 
 
 def _solved_currents(

@@ -1,4 +1,4 @@
-"""The harmonic solution against the simulation, and the modes."""
+"""The harmonic solution against the simulation."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from hpfcli.grid.topology import joined_nodes, neighbours_of
+from hpfcli.graphs import neighbours_of
+from hpfcli.grid.topology import joined_nodes
 from hpfcli.report.plots.style import SCALE, legend_on_top, panels, short, styled
 from hpfcli.result import Result
 
