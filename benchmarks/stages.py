@@ -14,12 +14,12 @@ from unittest import mock
 import hpfcli
 
 _STAGES = {
-    "hpfcli.solvers.solve.Network": "Case to branches",
-    "hpfcli.solvers.decoupled.calibrate": "Calibration",
-    "hpfcli.solvers.coupled.FollowingInjector": "Linearising converters",
-    "hpfcli.solvers.balance.NodalSystem": "Assembly and factorisation",
-    "hpfcli.solvers.balance.fixed_point": "Iteration",
-    "hpfcli.solvers.balance.Balance._solution": "All voltages and currents",
+    "hpfcli.solving.Network": "Case to branches",
+    "hpfcli.solvers.decoupled.method.calibrate": "Calibration",
+    "hpfcli.solvers.harmonic.coupled.FollowingInjector": "Linearising converters",
+    "hpfcli.solvers.harmonic.balance.NodalSystem": "Assembly and factorisation",
+    "hpfcli.solvers.harmonic.balance.fixed_point": "Iteration",
+    "hpfcli.solvers.harmonic.balance.Balance._solution": "All voltages and currents",
 }
 
 

@@ -8,8 +8,8 @@ import time
 
 import hpfcli
 from hpfcli.case.writer import dump_yaml
-from hpfcli.report.files import write_files
-from hpfcli.report.results import result_document, result_files
+from hpfcli.output.files import write_files
+from hpfcli.output.results import result_document, result_files
 
 _MEASURE = """
 import resource, subprocess, sys, time

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hpfcli.case.load import load_case
     from hpfcli.case.schema import Case
     from hpfcli.result import Result
-    from hpfcli.solvers.solve import solve
+    from hpfcli.solving import solve
 
 __all__ = ["Case", "InputError", "NoSolutionError", "Result", "__version__", "load_case", "solve"]
 
@@ -22,7 +22,7 @@ _HOMES = {
     "Case": "hpfcli.case.schema",
     "Result": "hpfcli.result",
     "load_case": "hpfcli.case.load",
-    "solve": "hpfcli.solvers.solve",
+    "solve": "hpfcli.solving",
 }
 
 

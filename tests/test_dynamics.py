@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from test_elements import DEVICE, everything
 
 from hpfcli.dynamics.periodic import PeriodicSystem
-from hpfcli.solvers.solve import ignore_progress
+from hpfcli.progress import ignore_progress
 from hpfcli.studies.screen import screen_stability
 from hpfcli.studies.stability import assess_stability
 

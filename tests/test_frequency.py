@@ -12,7 +12,7 @@ from test_elements import everything
 
 import hpfcli
 from hpfcli.choices import METHODS
-from hpfcli.solvers.solve import ignore_progress
+from hpfcli.progress import ignore_progress
 from hpfcli.studies.contributions import contributions
 from hpfcli.studies.scan import default_frequencies, scan
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from hpfcli.choices import METHODS
 from hpfcli.grid.network import Network
 from hpfcli.result import Result
-from hpfcli.solvers.coupled import solve_at
-from hpfcli.solvers.harmonics import Harmonics, frame_step
+from hpfcli.solvers.harmonic.coupled import solve_at
+from hpfcli.solvers.harmonic.harmonics import Harmonics, frame_step
 
 seeds = st.integers(0, 10_000)
 methods = st.sampled_from(METHODS)

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 
 import hpfcli
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Balance
-from hpfcli.solvers.nodal import stamp_entries
+from hpfcli.solvers.harmonic.balance import Balance
+from hpfcli.solvers.sparse.nodal import stamp_entries
 
 
 def nose_ohm(power_va, r_over_x):

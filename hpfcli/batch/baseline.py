@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpfcli.errors import Fault, InputError
-from hpfcli.report.files import as_text, csv_cell
-from hpfcli.report.results import polar
+from hpfcli.output.files import as_text, csv_cell
+from hpfcli.output.results import polar
 from hpfcli.result import Result
 
 BASELINE_FORMAT = 1

@@ -11,10 +11,10 @@ from hpfcli.case.document import Document
 from hpfcli.case.load import build_case, load_case
 from hpfcli.case.schema.expectations import Expectations, ThdBound
 from hpfcli.errors import InputError, NoSolutionError
-from hpfcli.report.limits import limits_files
-from hpfcli.report.results import result_document, result_files
+from hpfcli.output.limits import limits_files
+from hpfcli.output.results import result_document, result_files
+from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
-from hpfcli.solvers.solve import ignore_progress
 from hpfcli.studies.limits import solve_and_check
 from hpfcli.studies.screen import screen_warnings
 

@@ -8,9 +8,9 @@ from hpfcli.batch.judge import Judge, Outcome, Task
 from hpfcli.case.document import read_document
 from hpfcli.case.text import read_text
 from hpfcli.errors import InputError
+from hpfcli.output.files import write_file, write_files
 from hpfcli.parallel.work import Failure, Work
 from hpfcli.parallel.workers import Workers
-from hpfcli.report.files import write_file, write_files
 
 _MAX_BASELINE_BYTES = 2**30
 

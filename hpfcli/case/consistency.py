@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hpfcli.case.converters import check_converters
 from hpfcli.case.findings import Findings
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
@@ -13,20 +14,11 @@ Conductor = tuple[str, str]
 
 
 def check_consistency(case: Case, findings: Findings) -> None:
-    _check_ratings(case, findings)
+    check_converters(case, findings)
     _check_spectra(case, findings)
     _check_stiff_voltages(case, findings)
     if not findings.faults and not _all_three_phase(case):
         _check_conductors(case, findings)
-
-
-def _check_ratings(case: Case, findings: Findings) -> None:
-    for position, cider in enumerate(case.ciders):
-        kind = case.cider_types.get(cider.type)
-        kva = abs(cider.power_va) / 1e3
-        if kind and kva > kind.rated_kva * (1 + 1e-9):
-            message = f"its setpoint of {kva:.6g} kVA is above its rating of {kind.rated_kva:g} kVA"
-            findings.warn(("ciders", position), message)
 
 
 def _check_spectra(case: Case, findings: Findings) -> None:
@@ -77,8 +69,7 @@ def _all_three_phase(case: Case) -> bool:
 def _terminals(case: Case) -> Iterator[tuple[Location, str, tuple[str, ...], str | None]]:
     for section in RESOURCE_SECTIONS:
         for position, element in enumerate(getattr(case, section)):
-            phases = ABC if section == "ciders" else element.phases
-            yield (section, position), element.node, phases, element.neutral
+            yield (section, position), element.node, element.phases, element.neutral
 
 
 def _check_conductors(case: Case, findings: Findings) -> None:

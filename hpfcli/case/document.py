@@ -27,12 +27,14 @@ class Document:
     sha256: str = ""
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
+    files: tuple[Path, ...] = ()
 
 
 def read_document(path: Path) -> Document:
     reader = _Reader()
     data = reader.read(path, ())
-    return Document(path, data, reader.digest.hexdigest(), reader.faults, reader.warnings)
+    sha256, files = reader.digest.hexdigest(), tuple(sorted(reader.seen))
+    return Document(path, data, sha256, reader.faults, reader.warnings, files)
 
 
 class _Reader:

@@ -38,7 +38,8 @@ def build_case(document: Document, like: tuple[Document, Case] | None = None) ->
     assert case is not None
     if "name" not in case.model_fields_set:
         case = case.model_copy(update={"name": document.path.stem})
-    case._origin = Origin(str(document.path), document.sha256, tuple(map(str, findings.warnings)))
+    warnings = tuple(map(str, findings.warnings))
+    case._origin = Origin(str(document.path), document.sha256, warnings, document.files)
     return case
 
 

@@ -11,10 +11,10 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
 from hpfcli.case.standards import load_standard
 from hpfcli.errors import NoSolutionError
+from hpfcli.output.files import Content, json_bytes, write_files
 from hpfcli.report import terminal
-from hpfcli.report.files import Content, json_bytes, write_files
 from hpfcli.result import Result
-from hpfcli.solvers.solve import with_max_harmonic
+from hpfcli.solving import with_max_harmonic
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_warnings
 

@@ -8,7 +8,7 @@ from scipy import linalg
 from hpfcli.arrays import Array
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
 from hpfcli.dynamics.radau import STAGES, Radau, Tangent, flatten
-from hpfcli.solvers.balance import Progress
+from hpfcli.progress import Progress
 
 _STEPS = 100
 RESOLVED_ORDER = 4 * _STEPS / (2 * np.pi)  # four radians a step cost under 0.01 1/s of damping

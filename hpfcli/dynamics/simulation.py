@@ -18,9 +18,9 @@ from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.radau import STAGES, Radau
 from hpfcli.dynamics.stepper import Diverged, Stepper
 from hpfcli.grid.network import Network
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
-from hpfcli.solvers.decoupled import fundamental_power_flow
+from hpfcli.solvers.decoupled.method import fundamental_power_flow
 from hpfcli.solvers.solution import Solution
 
 DFT_PERIODS = 5

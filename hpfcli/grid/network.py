@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from hpfcli.arrays import Array, components, distinct
+from hpfcli.case.levels import base_voltages, nominal_voltages
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.converters import build_fleets
 from hpfcli.grid.devices import build_devices
-from hpfcli.grid.levels import base_voltages, nominal_voltages
 from hpfcli.grid.lines import line_branches
 from hpfcli.grid.links import grounding_branches, impedance_branches, join_switches
 from hpfcli.grid.loads import build_loads

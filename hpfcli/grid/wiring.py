@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.case.levels import node_numbers
 from hpfcli.case.schema import Case
-from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.case.schema.case import LINK_SECTIONS
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND, MAX_CONDUCTOR_NUMBER, Terminal
 from hpfcli.grid.branches import GROUNDED
 
@@ -20,7 +21,7 @@ class Wiring:
     """Hands out conductor keys while the elements are built."""
 
     def __init__(self, case: Case) -> None:
-        self.nodes = {name: i for i, name in enumerate(dict.fromkeys(_node_names(case)))}
+        self.nodes = node_numbers(case)
         self.solid: list[tuple[int, int]] = []
         self._neutrals = set(_nodes_with_neutral(case))
         self._grounded_by_hand = {g.node for g in case.groundings if g.conductor == "n"}
@@ -83,15 +84,6 @@ class Wiring:
             starts += start
             ends += end
         return np.array(owners, int), np.array(starts, int), np.array(ends, int)
-
-
-def _node_names(case: Case) -> Iterator[str]:
-    yield from (source.node for source in case.sources)
-    yield from (winding.node for each in case.transformers for winding in each.windings)
-    for section in LINK_SECTIONS:
-        yield from [node for link in getattr(case, section) for node in (link.from_, link.to)]
-    for section in (*RESOURCE_SECTIONS, "groundings"):
-        yield from [element.node for element in getattr(case, section)]
 
 
 def _nodes_with_neutral(case: Case) -> Iterator[str]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hpfcli.case.document import Document
+from hpfcli.case.levels import nominal_voltages, voltage_levels
 from hpfcli.case.load import build_case
 from hpfcli.case.references import supplied_nodes
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.errors import Fault, InputError
-from hpfcli.grid.levels import nominal_voltages, voltage_levels
 from hpfcli.grid.wiring import Wiring
 
 Entry = dict[str, Any]

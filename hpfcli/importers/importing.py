@@ -9,8 +9,8 @@ from hpfcli.errors import Fault, InputError
 from hpfcli.extras import require_extra
 from hpfcli.grid.network import Network
 from hpfcli.importers.draft import Draft
-from hpfcli.solvers.decoupled import fundamental_power_flow
-from hpfcli.solvers.solve import ignore_progress
+from hpfcli.progress import ignore_progress
+from hpfcli.solvers.decoupled.method import fundamental_power_flow
 
 
 def import_file(path: Path, table_orders: int) -> Draft:

@@ -1,1 +1,1 @@
-"""Terminal tables, result files, plots and the HTML report."""
+"""What is shown: terminal tables, plots and the HTML report."""

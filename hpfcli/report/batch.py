@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from hpfcli.batch.judge import Outcome
-from hpfcli.report.results import RESULT_FORMAT
+from hpfcli.output.results import RESULT_FORMAT
 from hpfcli.report.tables import Table, number
 from hpfcli.version import __version__
 

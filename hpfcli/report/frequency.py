@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hpfcli.report.files import csv_bytes
-from hpfcli.report.results import polar
+from hpfcli.output.files import csv_bytes
+from hpfcli.output.results import polar
 from hpfcli.report.tables import MOST_ROWS, Table, number
 from hpfcli.studies.admittance import CoupledAdmittance
 from hpfcli.studies.contributions import Contributions

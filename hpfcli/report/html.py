@@ -3,10 +3,11 @@
 from pathlib import PurePath
 
 from hpfcli.case.writer import case_data, dump_yaml
+from hpfcli.output.limits import limits_notes
 from hpfcli.report import page
 from hpfcli.report.dynamics import stability_table, verification_tables
 from hpfcli.report.frequency import resonance_table
-from hpfcli.report.limits import limits_notes, limits_table
+from hpfcli.report.limits import limits_table
 from hpfcli.report.plots.dynamics import verification_figures
 from hpfcli.report.plots.frequency import scan_figure
 from hpfcli.report.plots.spectra import comparison_figures, result_figures

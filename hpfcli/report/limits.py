@@ -1,33 +1,7 @@
-"""Tables and files of a check against limits."""
+"""The table of a check against limits."""
 
-from typing import Any
-
-from hpfcli.report.files import Files, records_csv
 from hpfcli.report.tables import Table, number
-from hpfcli.studies.limits import SNAPSHOT, Compliance
-
-_IN_JSON = 100
-
-
-def limits_document(compliance: Compliance) -> dict[str, Any]:
-    standard = compliance.standard
-    return {
-        "standard": standard.name,
-        "edition": standard.edition,
-        "passed": compliance.passed,
-        "checks": len(compliance.h),
-        "violations": compliance.violations,
-        "notes": limits_notes(compliance),
-        "worst": [compliance.record(row) for row in range(min(_IN_JSON, len(compliance.h)))],
-    }
-
-
-def limits_notes(compliance: Compliance) -> list[str]:
-    return [*compliance.remarks, *filter(None, [compliance.standard.note]), SNAPSHOT]
-
-
-def limits_files(compliance: Compliance) -> Files:
-    return {"limits.csv": records_csv([compliance.record(row) for row in range(len(compliance.h))])}
+from hpfcli.studies.limits import Compliance
 
 
 def limits_table(compliance: Compliance, most: int = 15) -> Table:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hpfcli.report.results import RESULT_FORMAT
+from hpfcli.output.results import RESULT_FORMAT
 from hpfcli.report.tables import Table, number
 from hpfcli.sweep.plan import Plan
 from hpfcli.sweep.summary import PERCENTILES, Summary

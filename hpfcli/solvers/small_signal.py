@@ -19,9 +19,9 @@ from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
-from hpfcli.solvers.injectors import forming_branches
-from hpfcli.solvers.nodal import all_entries, off_zero
+from hpfcli.solvers.harmonic.injectors import forming_branches
 from hpfcli.solvers.solution import Solution
+from hpfcli.solvers.sparse.nodal import all_entries, off_zero
 
 
 class _Followers:

@@ -11,8 +11,8 @@ from hpfcli.cider.park import positive_sequence
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.network import Network
-from hpfcli.solvers.following import Orbit
-from hpfcli.solvers.nodal import NodalSystem, off_zero
+from hpfcli.solvers.harmonic.following import Orbit
+from hpfcli.solvers.sparse.nodal import NodalSystem, off_zero
 
 Flows = list[tuple[Branches, Array]]
 

@@ -10,10 +10,10 @@ from hpfcli.case.schema.ciders import Cider
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.converters import Fleet
 from hpfcli.result import Result
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.injectors import forming_branches
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.harmonic.injectors import forming_branches
+from hpfcli.solvers.newton.toeplitz import GridResponse, to_real
 from hpfcli.solvers.solution import at_orders
-from hpfcli.solvers.toeplitz import GridResponse, to_real
 
 _NEGLIGIBLE = 1e-9  # of the largest entry
 

@@ -7,9 +7,9 @@ import numpy as np
 from hpfcli.choices import METHODS
 from hpfcli.dynamics.simulation import SimulationError
 from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
-from hpfcli.solvers.solve import solve
+from hpfcli.solving import solve
 from hpfcli.studies.limits import Compliance
 from hpfcli.studies.scan import Scan, default_frequencies, scan
 from hpfcli.studies.stability import Stability, assess_stability

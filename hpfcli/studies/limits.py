@@ -12,7 +12,8 @@ from hpfcli.case.schema.expectations import Pcc
 from hpfcli.case.schema.standards import CurrentLimits, Standard
 from hpfcli.errors import Fault, InputError
 from hpfcli.result import Result
-from hpfcli.solvers.solve import solve
+from hpfcli.solving import solve
+from hpfcli.studies.fundamental import voltage_warnings
 from hpfcli.studies.pcc import short_circuit_current, site_current
 
 SNAPSHOT = (
@@ -83,13 +84,15 @@ def solve_and_check(
 ) -> tuple[Result, Compliance | None]:
     """One solve serves both: the standard gets all its orders, and the result the case's own."""
     if standard is None:
-        return solve(case, method, **options), None
+        result = solve(case, method, **options)
+        result.warnings += voltage_warnings(result)
+        return result, None
     wide = solve(
         case, method, max_harmonic=max(case.max_harmonic, standard.highest_order), **options
     )
     compliance = check_limits(wide, standard)
     result = Result(wide.solution, wide.method, wide.solver, case)
-    result.warnings += compliance.warnings
+    result.warnings += compliance.warnings + voltage_warnings(result)
     return result, compliance
 
 

@@ -11,8 +11,8 @@ from hpfcli.grid.branches import GROUNDED, ports
 from hpfcli.grid.network import Network
 from hpfcli.grid.topology import joined_nodes
 from hpfcli.grid.wiring import STRIDE
-from hpfcli.solvers.nodal import NodalSystem
 from hpfcli.solvers.solution import Solution, at_orders, passive_flow
+from hpfcli.solvers.sparse.nodal import NodalSystem
 
 
 def _refusal(network: Network, message: str, hint: str = "") -> InputError:

@@ -7,11 +7,12 @@ import numpy as np
 from hpfcli.cider.park import SEQUENCES
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.grid.wiring import STRIDE
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Balance, Progress, Stalled
-from hpfcli.solvers.coupled import following_injectors
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.newton import Newton
+from hpfcli.solvers.harmonic.balance import Balance, Stalled
+from hpfcli.solvers.harmonic.coupled import following_injectors
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.newton.iteration import Newton
 
 _MOST_DISTORTION = 0.2
 _SAME_PU = 1e-6

@@ -11,8 +11,8 @@ from hpfcli.case.schema import Case
 from hpfcli.cider.park import SEQUENCES
 from hpfcli.errors import InputError
 from hpfcli.grid.wiring import LABELS, STRIDE
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
 from hpfcli.solvers.small_signal import Impedance, SmallSignal
 from hpfcli.studies.resonances import Resonance, find_resonances, mode_participation
 

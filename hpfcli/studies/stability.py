@@ -9,9 +9,9 @@ from hpfcli.dynamics.circuit import require_lumped, require_size
 from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
 from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
-from hpfcli.solvers.solve import solve
+from hpfcli.solving import solve
 
 MAX_STATES = 5000
 # A loop with no loss has an exponent of zero. Rounding must not make that an instability.

@@ -10,8 +10,8 @@ from hpfcli.arrays import Array
 from hpfcli.dynamics.circuit import require_lumped
 from hpfcli.dynamics.simulation import Simulation
 from hpfcli.grid.network import Network
+from hpfcli.progress import Progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
 from hpfcli.spectra import Spectra
 from hpfcli.studies.compare import phasor_errors
 

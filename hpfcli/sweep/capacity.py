@@ -11,10 +11,11 @@ from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
 from hpfcli.case.writer import case_data
 from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
-from hpfcli.solvers.solve import ignore_progress
+from hpfcli.studies.fundamental import voltage_range
 from hpfcli.studies.limits import Compliance, solve_and_check
-from hpfcli.studies.screen import screen_stability, voltage_range
+from hpfcli.studies.screen import screen_stability
 from hpfcli.sweep.schema import Search, name_matches
 
 _SMALLEST_SIZE = 0.01

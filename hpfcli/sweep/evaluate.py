@@ -11,11 +11,12 @@ from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
 from hpfcli.case.schema import Case
 from hpfcli.errors import InputError, NoSolutionError
-from hpfcli.report.files import csv_bytes
+from hpfcli.output.files import csv_bytes
 from hpfcli.result import Result
-from hpfcli.solvers.ordering import remembering_orderings
+from hpfcli.solvers.sparse.ordering import remembering_orderings
+from hpfcli.studies.fundamental import voltage_range
 from hpfcli.studies.limits import Compliance, solve_and_check
-from hpfcli.studies.screen import screen_stability, voltage_range
+from hpfcli.studies.screen import screen_stability
 from hpfcli.sweep.capacity import CapacitySearch
 from hpfcli.sweep.plan import Plan
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hpfcli.errors import Fault, InputError
+from hpfcli.output.files import csv_bytes, write_file
 from hpfcli.parallel.work import Failure, Work
 from hpfcli.parallel.workers import Workers
-from hpfcli.report.files import csv_bytes, write_file
 from hpfcli.sweep.evaluate import Evaluator
 
 PARTIAL = "sweep.partial.csv"

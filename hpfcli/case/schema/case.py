@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -51,6 +52,7 @@ class Origin:
     file: str = ""
     sha256: str = ""
     warnings: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
 
 class Case(Schema):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hpfcli.case.schema.connection import GROUND, Conductor
+from hpfcli.case.schema.connection import ABC, GROUND, Conductor
 from hpfcli.case.schema.fields import AnyCase, Element, Name, NonNegative, Number, Positive, Schema
 from hpfcli.case.schema.power import POWER_KEYS, Power
 
@@ -101,6 +101,10 @@ class Cider(Power, Element):
         None,
         description="Where a fourth wire goes. By default `n` if the node has it, else ground.",
     )
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        return ABC
 
     @model_validator(mode="after")
     def _check(self) -> Self:

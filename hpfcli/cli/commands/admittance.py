@@ -29,10 +29,10 @@ def command(
     """
     from hpfcli.case.writer import dump_yaml
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import Files, records_csv
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
-    from hpfcli.report.files import Files, records_csv
     from hpfcli.report.frequency import admittance_table
-    from hpfcli.report.results import provenance
     from hpfcli.studies.admittance import coupled_admittance
 
     job = Job(path, out, as_json, max_harmonic)

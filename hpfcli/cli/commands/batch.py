@@ -70,10 +70,10 @@ def command(
     from hpfcli.batch.discover import find_cases
     from hpfcli.batch.judge import Judge
     from hpfcli.batch.runner import exit_code, run_batch
+    from hpfcli.output.files import json_bytes, write_file
     from hpfcli.parallel.workers import Workers
     from hpfcli.report import terminal
     from hpfcli.report.batch import batch_document, batch_table, junit_xml
-    from hpfcli.report.files import json_bytes, write_file
 
     if update_baseline and baseline is None:
         raise click.UsageError("--update-baseline needs --baseline DIR")

@@ -32,10 +32,10 @@ def command(
     CASE is case.yaml unless given. With no flag, all three methods run.
     """
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import Files, records_csv
+    from hpfcli.output.results import provenance, result_document, result_files
     from hpfcli.report import terminal
-    from hpfcli.report.files import Files, records_csv
     from hpfcli.report.result_tables import comparison_table, difference_table
-    from hpfcli.report.results import provenance, result_document, result_files
     from hpfcli.studies.compare import largest_differences, thd_records
 
     job = Job(path, out, as_json, max_harmonic)

@@ -23,10 +23,10 @@ def command(
 ) -> None:
     """Show who causes a harmonic voltage."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import records_csv
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
-    from hpfcli.report.files import records_csv
     from hpfcli.report.frequency import contribution_records, contribution_table
-    from hpfcli.report.results import provenance
     from hpfcli.studies.contributions import contributions
 
     job = Job(path, out, as_json)

@@ -15,8 +15,8 @@ def command(name: str | None, output: Path | None, force: bool) -> None:
     import yaml
 
     from hpfcli.case.examples import example_paths, example_text
+    from hpfcli.output.files import write_file
     from hpfcli.report import terminal
-    from hpfcli.report.files import write_file
     from hpfcli.report.tables import Table
 
     if name is None and output:

@@ -33,8 +33,8 @@ def command(path: Path, output: Path, allow_drop: bool, table_orders: int) -> No
 
     from hpfcli.case.writer import dump_yaml
     from hpfcli.importers.importing import deviation, import_file
+    from hpfcli.output.files import write_file
     from hpfcli.report import terminal
-    from hpfcli.report.files import write_file
 
     if output.exists() and path.exists() and output.samefile(path):
         raise click.UsageError("the case would replace the file it is made from")

@@ -14,10 +14,11 @@ from hpfcli.cli import options
 def command(path: Path, standard: str | None, method: str, out: Path | None, as_json: bool) -> None:
     """Check a case against a standard's limits."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import json_bytes
+    from hpfcli.output.limits import limits_document, limits_files, limits_notes
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
-    from hpfcli.report.files import json_bytes
-    from hpfcli.report.limits import limits_document, limits_files, limits_notes, limits_table
-    from hpfcli.report.results import provenance
+    from hpfcli.report.limits import limits_table
 
     job = Job(path, out, as_json)
     if (table := job.standard(standard)) is None:

@@ -28,9 +28,9 @@ def command(
 ) -> None:
     """Write the whole study as one HTML page."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.html import report_html
-    from hpfcli.report.results import provenance
     from hpfcli.studies.full import full_study
 
     job = Job(path, out, as_json)

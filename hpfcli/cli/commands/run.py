@@ -25,10 +25,11 @@ def command(
 ) -> None:
     """Solve a case: spectra, THD, powers and DC ripple."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.limits import limits_document, limits_files, limits_notes
+    from hpfcli.output.results import result_document, result_files
     from hpfcli.report import terminal
-    from hpfcli.report.limits import limits_document, limits_files, limits_notes, limits_table
+    from hpfcli.report.limits import limits_table
     from hpfcli.report.result_tables import result_tables
-    from hpfcli.report.results import result_document, result_files
 
     job = Job(path, out, as_json, max_harmonic)
     result, compliance = job.solve(method, job.case.standard, solver=solver)

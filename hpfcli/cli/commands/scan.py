@@ -42,15 +42,15 @@ def command(
 ) -> None:
     """Scan the impedance, and find resonances."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import Files, json_bytes, records_csv
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
-    from hpfcli.report.files import Files, json_bytes, records_csv
     from hpfcli.report.frequency import (
         RESONANCE_COLUMNS,
         resonance_records,
         resonance_table,
         scan_csv,
     )
-    from hpfcli.report.results import provenance
     from hpfcli.studies.scan import default_frequencies, scan
 
     job = Job(path, out, as_json)

@@ -6,7 +6,7 @@ import click
 def command(study: bool) -> None:
     """Print the JSON Schema of a case file, for editors."""
     from hpfcli.case.json_schema import case_schema, schema_of
-    from hpfcli.report.files import json_bytes
+    from hpfcli.output.files import json_bytes
     from hpfcli.sweep.schema import Study
 
     click.echo(json_bytes(schema_of(Study) if study else case_schema()), nl=False)

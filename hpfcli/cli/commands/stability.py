@@ -21,10 +21,10 @@ from hpfcli.cli import options
 def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool) -> None:
     """Find out whether the steady state can be reached."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.files import json_bytes
+    from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import stability_document, stability_table
-    from hpfcli.report.files import json_bytes
-    from hpfcli.report.results import provenance
     from hpfcli.studies.stability import assess_stability
 
     job = Job(path, out, as_json)

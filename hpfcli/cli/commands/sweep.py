@@ -7,7 +7,7 @@ import click
 from hpfcli.cli import options
 
 if TYPE_CHECKING:
-    from hpfcli.report.files import Files
+    from hpfcli.output.files import Files
     from hpfcli.sweep.evaluate import Evaluator
     from hpfcli.sweep.plan import Plan
     from hpfcli.sweep.summary import Summary
@@ -39,9 +39,9 @@ def command(
 
     After Ctrl-C or a kill, the same command resumes.
     """
+    from hpfcli.output.files import json_bytes, write_files
     from hpfcli.parallel.workers import Workers
     from hpfcli.report import terminal
-    from hpfcli.report.files import json_bytes, write_files
     from hpfcli.report.sweep import sweep_document, sweep_lines, sweep_table
     from hpfcli.sweep.evaluate import Evaluator
     from hpfcli.sweep.plan import load_plan

@@ -62,10 +62,10 @@ def command(
     """Confirm a result by a simulation in the time domain."""
     from hpfcli.cli.job import Job
     from hpfcli.dynamics.simulation import SimulationError
+    from hpfcli.output.files import Files, json_bytes, records_csv
+    from hpfcli.output.results import provenance, spectra_csv
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import kind_records, verification_tables
-    from hpfcli.report.files import Files, json_bytes, records_csv
-    from hpfcli.report.results import provenance, spectra_csv
     from hpfcli.studies.random_starts import try_random_starts
     from hpfcli.studies.verify import verify
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandapower
 
+from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
 from hpfcli.case.text import read_text
 from hpfcli.cider.park import positive_sequence
@@ -16,9 +17,8 @@ from hpfcli.grid.network import Network
 from hpfcli.importers.draft import Draft, Unsupported, tidy
 from hpfcli.importers.pandapower import branches, resources
 from hpfcli.importers.pandapower.tables import Tables
-from hpfcli.solvers.anderson import fixed_point
-from hpfcli.solvers.decoupled import fundamental_power_flow
-from hpfcli.solvers.solve import ignore_progress
+from hpfcli.progress import ignore_progress
+from hpfcli.solvers.decoupled.method import fundamental_power_flow
 
 MAX_JSON_BYTES = 512 * 2**20
 _CONVERTERS = {

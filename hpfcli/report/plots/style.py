@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from hpfcli.report.files import Files
+from hpfcli.output.files import Files
 
 Arguments = ParamSpec("Arguments")
 

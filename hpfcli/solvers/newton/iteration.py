@@ -8,13 +8,19 @@ from scipy import sparse
 from hpfcli.arrays import Array
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Followers, Progress, other_injectors, tolerance
-from hpfcli.solvers.coupled import has_followers, solve_coupled, with_enough_orders
-from hpfcli.solvers.decoupled import solve_decoupled
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.hybrid import HybridGrid, Ports
-from hpfcli.solvers.injectors import CoupledDeviceInjector, FormingInjector, Injector, LoadInjector
-from hpfcli.solvers.newton_resources import (
+from hpfcli.progress import Progress
+from hpfcli.solvers.decoupled.method import solve_decoupled
+from hpfcli.solvers.harmonic.balance import Followers, other_injectors, tolerance
+from hpfcli.solvers.harmonic.coupled import has_followers, solve_coupled, with_enough_orders
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.harmonic.injectors import (
+    CoupledDeviceInjector,
+    FormingInjector,
+    Injector,
+    LoadInjector,
+)
+from hpfcli.solvers.newton.hybrid import HybridGrid, Ports
+from hpfcli.solvers.newton.resources import (
     CoupledDevices,
     FollowingConverters,
     FundamentalDriven,

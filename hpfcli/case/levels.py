@@ -1,10 +1,26 @@
 """Each node's nominal voltage and per-unit base."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hpfcli.arrays import Array, components
 from hpfcli.case.schema import Case
-from hpfcli.case.schema.case import LINK_SECTIONS
+from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
+
+
+def node_numbers(case: Case) -> dict[str, int]:
+    """Every node, with its place in the results."""
+    return {name: i for i, name in enumerate(dict.fromkeys(_node_names(case)))}
+
+
+def _node_names(case: Case) -> Iterator[str]:
+    yield from (source.node for source in case.sources)
+    yield from (winding.node for each in case.transformers for winding in each.windings)
+    for section in LINK_SECTIONS:
+        yield from [node for link in getattr(case, section) for node in (link.from_, link.to)]
+    for section in (*RESOURCE_SECTIONS, "groundings"):
+        yield from [element.node for element in getattr(case, section)]
 
 
 def voltage_levels(case: Case, nodes: dict[str, int]) -> Array:

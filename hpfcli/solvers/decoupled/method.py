@@ -6,10 +6,11 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Followers, Progress, solve_balance
-from hpfcli.solvers.calibration import calibrate
-from hpfcli.solvers.coupled import has_followers, solve_coupled
-from hpfcli.solvers.injectors import FixedSpectrumInjector
+from hpfcli.progress import Progress
+from hpfcli.solvers.decoupled.calibration import calibrate
+from hpfcli.solvers.harmonic.balance import Followers, solve_balance
+from hpfcli.solvers.harmonic.coupled import has_followers, solve_coupled
+from hpfcli.solvers.harmonic.injectors import FixedSpectrumInjector
 from hpfcli.solvers.solution import Solution, at_orders
 
 CoupledSolver = Callable[[Network, Progress, bool], Solution]

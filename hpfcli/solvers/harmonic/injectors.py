@@ -15,7 +15,7 @@ from hpfcli.grid.converters import Fleet
 from hpfcli.grid.devices import Devices
 from hpfcli.grid.loads import ActiveLoads
 from hpfcli.grid.sources import Sources
-from hpfcli.solvers.nodal import off_zero
+from hpfcli.solvers.sparse.nodal import off_zero
 
 
 class Injector:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpfcli.arrays import Array, RowSum, summing
 from hpfcli.grid.branches import GROUNDED, Branches, one_kind_each
-from hpfcli.solvers.ordering import independent_blocks, tie_breaker
+from hpfcli.solvers.sparse.ordering import independent_blocks, tie_breaker
 
 _WORTH_IT = 24  # nodes; removing fewer costs more than it saves
 _LARGEST_WEIGHT = 100  # beyond this a node is near resonance, and is left to the main solver

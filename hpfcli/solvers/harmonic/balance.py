@@ -5,27 +5,27 @@ from math import prod
 
 import numpy as np
 
+from hpfcli.anderson import Outcome, fixed_point
 from hpfcli.arrays import Array
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.anderson import Outcome, fixed_point
-from hpfcli.solvers.following import FollowingInjector
-from hpfcli.solvers.injectors import (
+from hpfcli.progress import Progress
+from hpfcli.solvers.harmonic.following import FollowingInjector
+from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
     FormingInjector,
     Injector,
     LoadInjector,
     source_injector,
 )
-from hpfcli.solvers.nodal import NodalSystem
 from hpfcli.solvers.solution import Solution, complete_flows
+from hpfcli.solvers.sparse.nodal import NodalSystem
 
 _TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
 
 # Given the share of the setpoints and the last solution, the grid-following fleets' injectors.
 Followers = Callable[[float, Solution | None], dict[int, Injector]]
-Progress = Callable[[str], None]
 
 
 class Stalled(Exception):

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from hpfcli.arrays import Array
-from hpfcli.report.files import Files, csv_bytes, csv_cell, json_bytes, records_csv
+from hpfcli.output.files import Files, csv_bytes, csv_cell, json_bytes, records_csv
 from hpfcli.result import Result
 from hpfcli.spectra import Spectra
 from hpfcli.version import __version__

@@ -10,10 +10,11 @@ from hpfcli.case.schema import Case
 from hpfcli.choices import METHODS, SOLVERS
 from hpfcli.errors import Fault, InputError, NoSolutionError, did_you_mean
 from hpfcli.grid.network import Network
+from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
-from hpfcli.solvers.balance import Progress
-from hpfcli.solvers.coupled import solve_coupled
-from hpfcli.solvers.decoupled import solve_decoupled
+from hpfcli.solvers.cautions import converter_warnings
+from hpfcli.solvers.decoupled.method import solve_decoupled
+from hpfcli.solvers.harmonic.coupled import solve_coupled
 from hpfcli.solvers.solution import Solution
 
 
@@ -34,7 +35,7 @@ def solve(
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
     solution = _finite_solution(case, method, solver, progress or ignore_progress)
-    solution.warnings += _overmodulated(solution.network)
+    solution.warnings += converter_warnings(solution)
     return Result(solution, method, solver)
 
 
@@ -42,7 +43,7 @@ def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -
     solve_network: Callable[[Network, Progress], Solution]
     solve_network = solve_decoupled if method == "decoupled" else solve_coupled
     if solver == "newton":
-        from hpfcli.solvers.newton import solve_decoupled_newton, solve_newton
+        from hpfcli.solvers.newton.iteration import solve_decoupled_newton, solve_newton
 
         solve_network = solve_decoupled_newton if method == "decoupled" else solve_newton
     with suppress(np.linalg.LinAlgError, ArithmeticError), np.errstate(all="ignore"):
@@ -53,27 +54,6 @@ def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -
         "the equations are singular or overflow. Likely cause: a value that is many powers of "
         "ten too small or too large."
     )
-
-
-def _overmodulated(network: Network) -> list[str]:
-    """The averaged model has no saturation, so it would not notice by itself."""
-    names = [
-        network.case.ciders[owner].name
-        for fleet in network.fleets
-        if fleet.equations.has_dc
-        for owner in fleet.branches.owner[fleet.equations.dc[0, :, 0] < 6**0.5 * fleet.nominal_v]
-    ]
-    if not names:
-        return []
-    others = f" and {len(names) - 1} more" * (len(names) > 1)
-    return [
-        f"converter '{names[0]}'{others}: the DC link is below the peak line-to-line voltage of "
-        "the node, so a real bridge could not do this. Is it on the right voltage level?"
-    ]
-
-
-def ignore_progress(stage: str) -> None:
-    pass
 
 
 def with_max_harmonic(case: Case, order: int) -> Case:

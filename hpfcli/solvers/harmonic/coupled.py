@@ -7,10 +7,11 @@ import numpy as np
 
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.solvers.balance import Progress, solve_balance
-from hpfcli.solvers.following import FollowingInjector
-from hpfcli.solvers.harmonics import Harmonics, frame_step
-from hpfcli.solvers.injectors import Injector
+from hpfcli.progress import Progress
+from hpfcli.solvers.harmonic.balance import solve_balance
+from hpfcli.solvers.harmonic.following import FollowingInjector
+from hpfcli.solvers.harmonic.harmonics import Harmonics, frame_step
+from hpfcli.solvers.harmonic.injectors import Injector
 from hpfcli.solvers.solution import Solution
 
 _FIRST_MARGIN = 18  # orders beyond the highest one that is driven

@@ -8,8 +8,8 @@ from scipy import sparse
 from hpfcli.arrays import Array, distinct
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
-from hpfcli.solvers.injectors import Injector
-from hpfcli.solvers.nodal import NodalSystem
+from hpfcli.solvers.harmonic.injectors import Injector
+from hpfcli.solvers.sparse.nodal import NodalSystem
 
 
 def real_form(matrix: sparse.sparray, conjugating: bool = False) -> sparse.csr_array:

@@ -14,12 +14,12 @@ from hpfcli.cider.linearise import (
 )
 from hpfcli.cider.park import SEQUENCES, own_frame, phase_matrices, positive_sequence
 from hpfcli.grid.converters import Fleet
-from hpfcli.solvers.following import Orbit
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.hybrid import by_order, real_form
-from hpfcli.solvers.injectors import CoupledDeviceInjector, Injector
-from hpfcli.solvers.nodal import off_zero
-from hpfcli.solvers.toeplitz import GridResponse, to_complex
+from hpfcli.solvers.harmonic.following import Orbit
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.harmonic.injectors import CoupledDeviceInjector, Injector
+from hpfcli.solvers.newton.hybrid import by_order, real_form
+from hpfcli.solvers.newton.toeplitz import GridResponse, to_complex
+from hpfcli.solvers.sparse.nodal import off_zero
 
 _LONG_STEP = 0.15  # per unit
 

@@ -11,8 +11,8 @@ from hpfcli.arrays import Array
 from hpfcli.cider.equations import Equations
 from hpfcli.cider.linearise import jacobian, zero_sequence_admittance
 from hpfcli.cider.park import FROM_SIDEBANDS, SEQUENCES, TO_SIDEBANDS, frame_turns, own_frame
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.nodal import off_zero
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.sparse.nodal import off_zero
 
 
 def to_real(coefficients: Array) -> Array:

@@ -10,9 +10,9 @@ from hpfcli.arrays import Array, RowSum, distinct
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import GROUNDED, Branches
 from hpfcli.grid.network import Network
-from hpfcli.solvers.condense import Condensed, Stamped
-from hpfcli.solvers.factors import Factors
-from hpfcli.solvers.ordering import Ordering, find_ordering
+from hpfcli.solvers.sparse.condense import Condensed, Stamped
+from hpfcli.solvers.sparse.factors import Factors
+from hpfcli.solvers.sparse.ordering import Ordering, find_ordering
 
 _NEARLY_DC = 1e-6
 _BACKWARD_ERROR = 1e-12

@@ -13,9 +13,9 @@ from hpfcli.arrays import Array, numbered
 from hpfcli.cider.linearise import Linearised, zero_sequence_admittance
 from hpfcli.cider.park import frame_turns, own_frame, phase_matrices
 from hpfcli.grid.converters import Fleet
-from hpfcli.solvers.harmonics import Harmonics
-from hpfcli.solvers.injectors import Injector, with_admittance
-from hpfcli.solvers.nodal import off_zero
+from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.harmonic.injectors import Injector, with_admittance
+from hpfcli.solvers.sparse.nodal import off_zero
 
 # Converters of one type share a linearisation if their setpoints round to the same multiple of
 # this share of the rating. That affects the number of iterations, never the solution.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.solvers.ordering import DENSE_BLOCKS, Ordering
+from hpfcli.solvers.sparse.ordering import DENSE_BLOCKS, Ordering
 
 
 def times(blocks: Array, vectors: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Result files: their content, their encodings, and writing them."""

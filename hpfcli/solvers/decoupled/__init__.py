@@ -1,0 +1,1 @@
+"""The decoupled method: converters as current sources of fixed spectrum."""

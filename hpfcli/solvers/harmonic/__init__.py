@@ -1,0 +1,1 @@
+"""The fast solver: harmonic balance between the factorised grid and what drives it."""

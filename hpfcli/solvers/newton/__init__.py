@@ -1,0 +1,1 @@
+"""The paper's Newton-Raphson solver, kept as a cross-check."""

@@ -1,0 +1,1 @@
+"""The nodal equations of the grid: sparse assembly, ordering and factorisation."""
