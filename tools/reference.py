@@ -70,8 +70,8 @@ def _kind(field: dict[str, Any], mentioned: list[str]) -> str:
         return " or ".join(
             _kind(each, mentioned) for each in field["anyOf"] if each.get("type") != "null"
         )
-    if "enum" in field:
-        return ", ".join(f"`{choice}`" for choice in field["enum"])
+    if "enum" in field or "const" in field:
+        return ", ".join(f"`{choice}`" for choice in field.get("enum") or [field["const"]])
     kind = field.get("type", "value")
     if isinstance(kind, list) or field.get("title", "").islower():
         return field.get("title", "name")

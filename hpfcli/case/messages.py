@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from hpfcli.case.findings import Findings
+from hpfcli.case.schema.ciders import CiderType, model_of
 from hpfcli.case.yaml_reader import Location
 from hpfcli.errors import did_you_mean
 
@@ -48,7 +49,7 @@ def validate(
     for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
         location = [step for step in error["loc"] if step != "[key]"]
         if error["type"] == "extra_forbidden":
-            hint = _key_hint(str(location[-1]), _keys_at(model, location[:-1]))
+            hint = _key_hint(str(location[-1]), _keys_at(model, location[:-1], findings.data))
             misspelt.add((*location[:-1], hint))
             findings.fault(location, f"unknown key '{location[-1]}'", hint)
         elif error["type"] != "missing":
@@ -64,12 +65,14 @@ def _key_hint(key: str, keys: list[str]) -> str:
     return did_you_mean(key, keys) or "`hpf schema` lists the keys"
 
 
-def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
+def _keys_at(model: type[BaseModel], location: Location, data: Any) -> list[str]:
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     for position, step in enumerate(location):
         if step in fields and (inner := _model_in(fields[step].annotation)):
+            if inner is CiderType:
+                inner = model_of(data[step][location[position + 1]])
             is_named = getattr(fields[step].annotation, "__origin__", None) is dict
-            return _keys_at(inner, location[position + 1 + is_named :])
+            return _keys_at(inner, location[position + 1 + is_named :], None)
     return list(fields)
 
 

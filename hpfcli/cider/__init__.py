@@ -1,1 +1,1 @@
-"""Converter equations, the Park transform and linearisation."""
+"""What every converter model is turned into, and what the analyses do with that."""

@@ -1,159 +1,196 @@
-"""A converter's equations, written once. `docs/model.md` derives them.
+"""The form in which every analysis takes a model: a matrix, and a few nonlinear terms.
 
-Every array is [component, ..., converter, sample], and dq pairs are real: index 0 is d, 1 is q.
-The equations are linear but for a few `terms`, which depend on a few `signals`:
+    slopes, output, signals, probes = matrix @ (states, imposed, terms, constants)
+    terms = nonlinear(signals, setpoint, clock)
 
-    slopes, signals = linear(states, imposed, terms)
-    terms = nonlinear(signals, setpoint)
-
-`imposed` is the terminal voltage of a grid-following converter and the output current of a
-grid-forming one. The states are the stages u_i, their controllers' integrals and, with a DC side,
-`v_dc - V` and its integral. Only analytic operations appear, so that a complex step differentiates
-them exactly.
+All of these are real. On three phases an AC quantity is a (d, q) pair in the frame of the clock.
+`imposed` is the terminal voltage and `output` the injected current, or the reverse for a converter
+that holds its voltage. The constants are 1, P and Q. A delayed state has no slope: its row gives
+the value that it takes after its delay.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.case.schema.ciders import CiderType
+from hpfcli.cider.program import Program
+from hpfcli.cider.signals import CONSTANTS
 
-DC_RIPPLE = 1  # the place of `v_dc - V` among the signals
+_STEP = 1e-30
 
 
-def times_j(dq: Array) -> Array:
-    return np.array([-dq[1], dq[0]])
+class State(NamedTuple):
+    """One real state. `axis` is d, q or nothing."""
+
+    name: str
+    axis: str
+    is_ac: bool
+    is_delayed: bool
+
+
+class Rows(NamedTuple):
+    slopes: slice
+    output: slice
+    signals: slice
+    probes: slice
+
+
+class Columns(NamedTuple):
+    states: slice
+    imposed: slice
+    terms: slice
+    constants: slice
+
+
+@dataclass(frozen=True)
+class Form:
+    """What converters must share to be solved side by side.
+
+    On one phase an AC quantity is odd: it changes sign after half a period, and the others do
+    not. Signals and terms have the odd ones last.
+    """
+
+    phases: int
+    holds_voltage: bool
+    states: tuple[State, ...]
+    program: Program
+    odd_signals: tuple[bool, ...]
+    odd_terms: tuple[bool, ...]
+    probes: tuple[tuple[str, bool], ...]  # of each row, the name and whether it is odd
+    zero_sequence: "Form | None"
+
+    @property
+    def port_size(self) -> int:
+        return 2 if self.phases == 3 else 1
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(*_slices(self.states, range(self.port_size), self.odd_signals, self.probes))
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns(*_slices(self.states, range(self.port_size), self.odd_terms, CONSTANTS))
+
+    @cached_property
+    def odd_rows(self) -> Array:
+        return np.array([*self._odd_own, *self.odd_signals, *(odd for _, odd in self.probes)])
+
+    @cached_property
+    def odd_columns(self) -> Array:
+        return np.array([*self._odd_own, *self.odd_terms, *(False for _ in CONSTANTS)])
+
+    @property
+    def _odd_own(self) -> list[bool]:
+        is_ac = [state.is_ac for state in self.states] + [True] * self.port_size
+        return [each and self.phases == 1 for each in is_ac]
+
+    @cached_property
+    def delayed(self) -> Array:
+        return np.flatnonzero([state.is_delayed for state in self.states])
+
+    @property
+    def symmetry(self) -> int:
+        """On a clean grid it makes the multiples of this harmonic in its own frame. 0 is none."""
+        return 2 if self.phases == 1 else 6 * self.program.uses_clock
+
+    def probe(self, name: str) -> list[int]:
+        """Which of the probes have this name."""
+        return [place for place, (each, _) in enumerate(self.probes) if each == name]
+
+
+def _slices(*parts: Sequence[object]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(map(len, parts), initial=0))]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The numbers of some converters of one form. Every array has the converter first."""
+
+    matrix: Array
+    factors: Array  # those of the nonlinear program
+    delays_s: Array  # this and the next three are by state
+    sizes: Array
+    starts: Array  # for an odd state, the coefficient of exp(j w t)
+    storage: Array
+    rated_va: Array
+    nominal_v: Array  # across the terminal: on three phases, line to line
+    zero_sequence: Array  # the matrix of that circuit, from states and imposed
+
+    @classmethod
+    def stacked(cls, each: Sequence["Parameters"]) -> "Parameters":
+        if len(each) == 1:
+            return each[0]
+        return cls(*(np.concatenate([getattr(p, f.name) for p in each]) for f in fields(cls)))
 
 
 @dataclass(frozen=True)
 class Equations:
-    """Parameters in SI units, as [stage, converter, 1]. The DC link's have one stage or none."""
+    """Of some converters of one form. Converter i has the parameters `kinds` at `kind[i]`."""
 
+    form: Form
     omega: float
-    forming: bool
-    four_wire: bool
-    rated_va: Array
-    storage: Array
-    loss: Array
-    k_fb: Array
-    t_fb: Array
-    k_ft: Array
-    dc: Array  # V, C, G, k_fb, t_fb, k_ft
+    kinds: Parameters
+    kind: Array
 
-    @classmethod
-    def of(cls, types: Sequence[CiderType], frequency_hz: float, with_dc: bool) -> "Equations":
-        stages = [[(s.storage, s.loss, s.k_fb, s.t_fb_s, s.k_ft) for s in t.stages] for t in types]
-        links = [
-            (d.voltage_v, d.c_uf * 1e-6, d.g_s, d.k_fb, d.t_fb_s, d.k_ft) if with_dc and d else ()
-            for d in (kind.dc_link for kind in types)
-        ]
-        storage, loss, k_fb, t_fb, k_ft = np.array(stages).T[..., None]
-        rated_va = np.array([[kind.rated_kva * 1e3] for kind in types])
-        form = 2 * np.pi * frequency_hz, types[0].forming, types[0].wires == 4
-        return cls(*form, rated_va, storage, loss, k_fb, t_fb, k_ft, np.array(links).T[..., None])
+    def __len__(self) -> int:
+        return len(self.kind)
 
-    def take(self, which: Array) -> "Equations":
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken = {k: v[..., which, :] for k, v in values.items() if isinstance(v, np.ndarray)}
-        return replace(self, **taken)  # type: ignore[arg-type]
+    def take(self, which: Array | list[int]) -> "Equations":
+        return replace(self, kind=self.kind[which])
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.kinds.matrix[self.kind]
 
     @property
-    def stages(self) -> int:
-        return len(self.storage)
+    def sizes(self) -> Array:
+        return self.kinds.sizes[self.kind]
 
     @property
-    def has_dc(self) -> bool:
-        return len(self.dc) > 0
+    def rated_va(self) -> Array:
+        return self.kinds.rated_va[self.kind]
 
     @property
-    def state_count(self) -> int:
-        return 4 * self.stages + 2 * self.has_dc
+    def nominal_v(self) -> Array:
+        return self.kinds.nominal_v[self.kind]
 
-    @property
-    def term_count(self) -> int:
-        return 5 if self.has_dc else 2
+    @cached_property
+    def _factors(self) -> Any:
+        factors = self.kinds.factors
+        return factors[0].tolist() if len(factors) == 1 else list(factors[self.kind].T[..., None])
 
-    def filter_slopes(self, u: Array, bridge: Array, imposed: Array) -> Array:
-        """`X_i du_i/dt = u_{i-1} - u_{i+1} - R_i u_i` in each phase; u is [stage, phase]."""
-        chain = np.concatenate([bridge[None], u, imposed[None]])
-        return (chain[:-2] - chain[2:] - self.loss[:, None] * u) / self.storage[:, None]
+    def nonlinear(self, signals: Array, setpoint: Array, clock: Array | None) -> Array:
+        """[signal, converter, sample] -> [term, converter, sample]. `clock` is exp(j w t)."""
+        return self.form.program(signals, self._factors, setpoint, clock)
 
-    def controls(self, states: Array, imposed: Array, terms: Array) -> tuple[Array, Array, Array]:
-        """The bridge voltage, the slopes of all states but the filter's, and the signals."""
-        m = self.stages
-        u, integrals = states[: 4 * m].reshape(2, m, 2, *states.shape[1:])
-        reference = terms[:2]
-        if self.has_dc:
-            _, capacitance, _, k_fb, t_fb, _ = self.dc
-            ripple, integral = states[4 * m :]
-            reference = np.array([terms[0] + k_fb * (ripple + integral / t_fb), terms[1]])
-        errors: list[Array] = []
-        for i in reversed(range(m)):
-            errors.insert(0, reference - u[i])
-            reference = (
-                self.k_fb[i] * (errors[0] + integrals[i] / self.t_fb[i])
-                + self.k_ft[i] * (u[i + 1] if i + 1 < m else imposed)
-                + self.loss[i] * reference
-                + self.omega * self.storage[i] * times_j(reference)
-            )
-        if not self.has_dc:
-            return reference, np.concatenate(errors), imposed[:1]
-        slopes = np.concatenate([*errors, [terms[4] / capacitance, ripple]])
-        signals = np.concatenate([imposed[:1], [ripple], reference, u[0]])
-        return reference + terms[2:4], slopes, signals
+    def gains(self, signals: Array, setpoint: Array, clock: Array | None) -> Array:
+        """The derivative of `nonlinear`, by complex step: [converter, sample, term, signal]."""
+        inputs, count, samples = signals.shape
+        if not inputs:
+            return np.zeros((count, samples, len(self.form.odd_terms), 0))
+        nudged = signals[:, :, None, :] + 1j * _STEP * np.eye(inputs)[:, None, :, None]
+        clocks = None if clock is None else np.tile(clock, inputs)
+        terms = self.nonlinear(nudged.reshape(inputs, count, inputs * samples), setpoint, clocks)
+        return (terms.imag / _STEP).reshape(-1, count, inputs, samples).transpose(1, 3, 0, 2)
 
-    def linear(self, states: Array, imposed: Array, terms: Array) -> tuple[Array, Array]:
-        """The slopes of all states in the dq frame, and the signals."""
-        bridge, control_slopes, signals = self.controls(states, imposed, terms)
-        u = states[: 2 * self.stages].reshape(self.stages, 2, *states.shape[1:])
-        turning = self.omega * times_j(u.swapaxes(0, 1)).swapaxes(0, 1)
-        slopes = self.filter_slopes(u, bridge, imposed) - turning
-        return np.concatenate([*slopes, control_slopes]), signals
+    def operators(self, harmonics: Array, index: Array | None = None) -> Array:
+        """What the left side of each state's equation does to it: [converter, ..., state].
 
-    def nonlinear(self, signals: Array, setpoint: Array) -> Array:
-        """The reference of the last stage; with a DC side, also what its ripple adds to the
-        bridge voltage, and the current into its capacitor."""
-        p, q, v_d = setpoint.real[:, None], setpoint.imag[:, None], signals[0]
-        if self.forming:
-            return np.array([p + 0 * v_d, 0 * v_d])
-        if not self.has_dc:
-            return np.array([p / v_d, -q / v_d])
-        volts, _, conductance, _, _, k_ft = self.dc
-        _, ripple, ref_d, ref_q, i_d, i_q = signals
-        v_dc = volts + ripple
-        fed, depth = p / v_dc, ripple / volts
-        charging = fed - (ref_d * i_d + ref_q * i_q) / volts - conductance * v_dc
-        return np.array([k_ft * fed, -q / v_d, ref_d * depth, ref_q * depth, charging])
+        `harmonics` [..., state] is where it swings, in orders. `index` picks the states.
+        """
+        s = 1j * self.omega * harmonics
+        if not len(self.form.delayed):
+            return s[None]
+        delays = self.kinds.delays_s[self.kind][:, slice(None) if index is None else index]
+        delays = delays.reshape(len(delays), *[1] * (s.ndim - 1), -1)
+        return np.where(delays > 0, np.exp(s * delays), s)
 
-    def terms(self, states: Array, imposed: Array, setpoint: Array) -> Array:
-        """The terms at given states. Some signals depend on the reference, hence two passes."""
-        terms = np.zeros((self.term_count, *states.shape[1:]), states.dtype)
-        for _ in range(1 + self.has_dc):
-            terms = self.nonlinear(self.controls(states, imposed, terms)[2], setpoint)
-        return terms
 
-    def slopes(self, states: Array, imposed: Array, setpoint: Array) -> Array:
-        return self.linear(states, imposed, self.terms(states, imposed, setpoint))[0]
-
-    def output(self, states: Array) -> Array:
-        """The injected current, or a grid-forming converter's terminal voltage."""
-        return states[2 * self.stages - 2 : 2 * self.stages]
-
-    def term_scales(self, nominal_v: Array, power_va: Array | float) -> Array:
-        """Typical sizes of the terms, [converter, term]."""
-        volts = np.sqrt(3) * nominal_v
-        amps = power_va / volts
-        return np.array([amps, amps, volts, volts, amps][: self.term_count]).T
-
-    def sinusoidal_signals(self, v_d: Array, setpoint: Array) -> Array:
-        """The signals on a clean, balanced grid, losses aside: [signal, converter, 1]."""
-        if not self.has_dc:
-            return v_d[None, :, None]
-        outer: Array = v_d[:, None] + 0j
-        inner: Array = (setpoint.conj() / v_d)[:, None]
-        for i in reversed(range(self.stages)):
-            outer, inner = inner, outer + (self.loss[i] + 1j * self.omega * self.storage[i]) * inner
-        ripple = np.zeros_like(outer.real)
-        return np.array([v_d[:, None], ripple, inner.real, inner.imag, outer.real, outer.imag])
+def constants_of(setpoint: Array) -> Array:
+    """[converter, constant]."""
+    return np.array([np.ones(len(setpoint)), setpoint.real, setpoint.imag]).T

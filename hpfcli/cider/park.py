@@ -20,12 +20,6 @@ TO_SIDEBANDS = np.array([[1, 1j], [1, -1j]])
 FROM_SIDEBANDS = np.linalg.inv(TO_SIDEBANDS)
 
 
-def park_matrix(angle: Array) -> Array:
-    """[d or q, phase, ...]. Its transpose is the inverse, for quantities with no zero sequence."""
-    shifted = angle - 2 * np.pi / 3 * np.arange(3).reshape(3, *[1] * angle.ndim)
-    return np.sqrt(2 / 3) * np.stack([np.cos(shifted), -np.sin(shifted)])
-
-
 def positive_sequence(phasors: Array) -> Array:
     """Of phasors [..., phase], on the scale of the d axis."""
     return phasors @ SEQUENCES[0].conj()
@@ -35,17 +29,3 @@ def phase_matrices(by_sequence: Array) -> Array:
     """[kind, sequence, order] -> [kind, phase, phase, order], for a symmetrical element."""
     projectors = SEQUENCES[:, :, None] * SEQUENCES.conj()[:, None, :]
     return (projectors.reshape(3, 9).T @ by_sequence).reshape(len(by_sequence), 3, 3, -1)
-
-
-def frame_turns(voltage: Array) -> Array:
-    """What turns sidebands from each grid-following converter's frame into one at angle 0.
-
-    `voltage` and the result are [converter, upper or lower, k].
-    """
-    turn = voltage[:, :1, :1] / abs(voltage[:, :1, :1])
-    return np.concatenate([turn, turn.conj()], axis=1)
-
-
-def own_frame(voltage: Array) -> Array:
-    """A terminal voltage's sidebands -> its (d, q) coefficients in the converter's own frame."""
-    return FROM_SIDEBANDS @ (voltage / frame_turns(voltage))

@@ -1,86 +1,163 @@
-"""Converters in phase quantities: the filter in abc, and the controls behind Park transforms."""
-
-from dataclasses import dataclass
+"""Converters in phase quantities: AC states in abc, and the controls behind Park transforms."""
 
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.equations import Equations
-from hpfcli.cider.linearise import jacobian
-from hpfcli.cider.park import park_matrix
+from hpfcli.cider.equations import Equations, constants_of
 
 # On three wires the zero sequence is zero for good. Damping it keeps it out of the slow modes.
 _ZERO_SEQUENCE_DECAY_PER_S = 1e5
-_STAGE_NAMES = {
-    1: ["inductor current"],
-    2: ["inductor current", "capacitor voltage"],
-    3: ["bridge current", "capacitor voltage", "grid current"],
-}
+_LAGS = 2 * np.pi / 3 * np.arange(3)
+# The Park transform is the first of these times cos(w t), plus the second times sin(w t).
+_PARK = np.sqrt(2 / 3) * np.array([[np.cos(_LAGS), np.sin(_LAGS)], [np.sin(_LAGS), -np.cos(_LAGS)]])
 
 
-@dataclass
 class PhaseModel:
-    """States are [state, converter, instant]: each stage's three phases, then the controls'."""
+    """`mass * x' = slopes(x, imposed, t)`, for equations with no delay.
 
-    equations: Equations
-    setpoint: Array
-    angle: Array
+    Arrays are [unknown, converter, instant]. `output` is a slice of the unknowns. Unless the
+    output is a state, it has unknowns of its own, with no mass. `angle` is each clock's at time 0.
+    """
 
-    @property
-    def filter_size(self) -> int:
-        return 3 * self.equations.stages
+    def __init__(self, equations: Equations, setpoint: Array, angle: Array) -> None:
+        self.equations, self.setpoint, self.angle = equations, setpoint, angle
+        form = equations.form
+        self.width = form.phases
+        self._spread = self._to_own_frame()
+        own = self._spread.any(axis=0).argmax(axis=0)[: -self.width]  # the state behind each
+        self._count = count = len(own)
+        self.is_ac = np.array([form.states[i].is_ac for i in own], bool)
+        self.names = [
+            state.name if state.is_ac or not state.axis else f"{state.name} ({state.axis})"
+            for state in (form.states[i] for i in own)
+        ]
+        rated_a = equations.rated_va / equations.nominal_v
+        per_phase = np.where(self.is_ac, 1 / np.sqrt(self.width), 1)
+        self.scales = equations.sizes[:, own] * per_phase
+        self.storage = equations.kinds.storage[equations.kind][:, own]
+        self.mass = np.ones(count)
 
-    @property
-    def size(self) -> int:
-        return self.equations.state_count + self.equations.stages
+        self._matrix = equations.matrix[:, : form.rows.output.stop].copy()
+        self._of_signals = equations.matrix[:, form.rows.signals, : form.columns.imposed.stop]
+        self._constants = constants_of(setpoint)[..., None]
+        for d, state in enumerate(form.states):
+            if state.is_ac and state.axis == "d":  # back from the turning frame
+                self._matrix[:, d, d + 1] -= equations.omega
+                self._matrix[:, d + 1, d] += equations.omega
+        self._direct = self._zero_sequence()
 
-    @property
-    def output(self) -> slice:
-        return slice(self.filter_size - 3, self.filter_size)
+        if (behind_output := self._output_state()) is not None:
+            first = int(np.flatnonzero(own == behind_output)[0])
+            self.output = slice(first, first + self.width)
+        else:
+            self.output = slice(count, count + self.width)
+            self.names += ["terminal"] * self.width
+            size = equations.nominal_v if form.holds_voltage else rated_a
+            self.scales = np.hstack([self.scales, np.outer(size, np.ones(self.width))])
+            self.storage = np.pad(self.storage, [(0, 0), (0, self.width)])
+            self.mass = np.pad(self.mass, (0, self.width))
+            self.is_ac = np.append(self.is_ac, [True] * self.width)
+        self.size = len(self.mass)
+        self.scales = self.scales.T[..., None]
 
-    @property
-    def state_names(self) -> list[str]:
-        stages = _STAGE_NAMES[self.equations.stages]
-        names = [name for name in stages for _ in "abc"]
-        names += [f"{name} integrator ({axis})" for name in stages for axis in "dq"]
-        return names + ["DC voltage", "DC voltage integrator"] * self.equations.has_dc
+    def _to_own_frame(self) -> Array:
+        """From the phases' states and imposed to the equations': [1, cos or sin, own, phase]."""
+        form = self.equations.form
+        axes = [state.axis if state.is_ac else "" for state in form.states]
+        axes += ["d", "q"] if form.phases == 3 else [""]
+        spread = np.zeros((3, len(axes), len(axes) + axes.count("d")))
+        column = 0
+        for row, axis in enumerate(axes):
+            if axis == "d":
+                spread[1:, row : row + 2, column : column + 3] = _PARK
+            elif not axis:
+                spread[0, row, column] = 1
+            column += {"d": 3, "q": 0, "": 1}[axis]
+        return spread
 
-    def scales(self, nominal_v: Array) -> Array:
-        """Typical sizes of the states, [state, converter, 1]."""
-        equations, volts = self.equations, nominal_v[:, None]
-        stages = np.stack([equations.rated_va / (3 * volts), volts] * 2)[: equations.stages]
-        scales = [np.repeat(stages, 3, axis=0), np.repeat(stages * equations.t_fb, 2, axis=0)]
-        if equations.has_dc:
-            scales.append(np.stack([volts, volts * equations.dc[4]]))
-        return np.concatenate(scales)
+    def _zero_sequence(self) -> Array:
+        """What Park's transform misses: [converter, slopes and output, states and imposed]."""
+        equations, size = self.equations, self._count + self.width
+        direct = np.zeros((len(equations), size, size))
+        if self.width == 3:
+            ac = np.flatnonzero(np.append(self.is_ac, [True] * 3))
+            circuit = np.diag([-_ZERO_SEQUENCE_DECAY_PER_S] * (len(ac) // 3 - 1) + [0])[None]
+            if equations.form.zero_sequence:
+                circuit = equations.kinds.zero_sequence[equations.kind]
+            direct[:, ac[:, None], ac] = np.kron(circuit, np.full((1, 3, 3), 1 / 3))
+        return direct
 
-    def _park(self, times: Array) -> Array:
-        return park_matrix(self.equations.omega * times + self.angle[:, None])
+    def _output_state(self) -> int | None:
+        rows = self.equations.matrix[:, self.equations.form.rows.output]
+        first = int(abs(rows[0, 0]).argmax())
+        states = self.equations.form.states
+        is_state = first < len(states) and states[first].is_ac
+        picking = np.eye(rows.shape[1], rows.shape[2], first)
+        return first if is_state and (rows == picking).all() else None
 
-    def from_dq(self, states: Array, times: Array) -> Array:
-        m = self.equations.stages
-        stages = states[: 2 * m].reshape(m, 2, 1, *states.shape[1:])
-        return np.concatenate([*(stages * self._park(times)).sum(axis=1), states[2 * m :]])
+    def clock(self, times: Array) -> Array:
+        return np.exp(1j * (self.equations.omega * times + self.angle[:, None]))
 
-    def imposed_from_dq(self, imposed: Array, times: Array) -> Array:
-        return (imposed[:, None] * self._park(times)).sum(axis=0)
+    def _own(self, states: Array, imposed: Array, clock: Array) -> tuple[Array, Array]:
+        """States and imposed as [converter, variable, instant], in the phases and the own frame."""
+        phases = np.concatenate([states[: self._count], imposed]).swapaxes(0, 1)
+        if self.width == 1:
+            return phases, phases
+        fixed, with_cos, with_sin = self._spread[:, None] @ phases
+        return phases, fixed + with_cos * clock.real[:, None] + with_sin * clock.imag[:, None]
+
+    def _in_phases(self, own: Array, clock: Array) -> Array:
+        if self.width == 1:
+            return own
+        fixed, with_cos, with_sin = self._spread.swapaxes(1, 2)[:, None] @ own
+        return fixed + with_cos * clock.real[:, None] + with_sin * clock.imag[:, None]
+
+    def _variables(self, own: Array, clock: Array) -> Array:
+        signals = (self._of_signals @ own).swapaxes(0, 1)
+        terms = self.equations.nonlinear(signals, self.setpoint, clock).swapaxes(0, 1)
+        return np.concatenate([own, terms, self._constants.repeat(own.shape[2], axis=2)], axis=1)
 
     def slopes(self, states: Array, imposed: Array, times: Array) -> Array:
-        equations, park = self.equations, self._park(times)
-        u = states[: self.filter_size].reshape(-1, 3, *states.shape[1:])
-        seen = np.concatenate([*(park * u[:, None]).sum(axis=2), states[self.filter_size :]])
-        imposed_dq = (park * imposed).sum(axis=1)
-        terms = equations.terms(seen, imposed_dq, self.setpoint)
-        bridge, control_slopes, _ = equations.controls(seen, imposed_dq, terms)
-        filter_slopes = equations.filter_slopes(u, (park * bridge[:, None]).sum(axis=0), imposed)
-        if not equations.four_wire:
-            floating = filter_slopes + _ZERO_SEQUENCE_DECAY_PER_S * u
-            filter_slopes = filter_slopes - floating.sum(axis=1, keepdims=True) / 3
-        return np.concatenate([*filter_slopes, control_slopes])
+        clock = self.clock(times)
+        phases, own = self._own(states, imposed, clock)
+        rows = self._in_phases(self._matrix @ self._variables(own, clock), clock)
+        rows = (rows + self._direct @ phases).swapaxes(0, 1)[: self.size]
+        rows[self._count :] -= states[self._count :]
+        return rows
+
+    def dc_voltage(self, phasors: Array) -> Array | None:
+        """[converter, order], from the unknowns' phasors, whose order 0 is the mean."""
+        form = self.equations.form
+        if not (rows := form.probe("dc_voltage")):
+            return None
+        row = self.equations.matrix[:, form.rows.probes][:, rows[0]]
+        of_unknowns = row[:, : form.columns.imposed.stop] @ self._spread[0, :, : self._count]
+        link = np.einsum("ni,inh->nh", of_unknowns, phasors[: self._count])
+        link[:, 0] += (row[:, form.columns.constants] * self._constants[..., 0]).sum(axis=1)
+        return link
+
+    def from_steady_state(self, values: Array) -> Array:
+        """The unknowns at time 0, from the `values` of a clean steady state."""
+        form, clock = self.equations.form, self.clock(np.zeros(1))
+        rows = slice(form.rows.output.stop)
+        own = (values[:, rows] * np.where(form.odd_rows[rows], 2 * clock, 1)).real
+        return self._in_phases(own[..., None], clock).swapaxes(0, 1)[: self.size]
 
     def jacobian(self, states: Array, imposed: Array, times: Array) -> Array:
-        """[converter, instant, state, state and then imposed phase]."""
-        n = self.size
-        repeated = np.tile(times, n + 3)
-        point = np.concatenate([states, imposed])
-        return jacobian(lambda x: self.slopes(x[:n], x[n:], repeated), point)
+        own = self._own(states, imposed, self.clock(times))[1]
+        return self.jacobian_at((self._of_signals @ own).swapaxes(0, 1), times)
+
+    def jacobian_at(self, signals: Array, times: Array) -> Array:
+        """[converter, instant, unknown, unknown and then imposed phase]."""
+        columns, clock = self.equations.form.columns, self.clock(times)
+        gains = self.equations.gains(signals, self.setpoint, clock)
+        whole = self._matrix[:, None, :, columns.terms] @ gains @ self._of_signals[:, None]
+        whole += self._matrix[:, None, :, : columns.imposed.stop]
+        if self.width == 3:
+            parts = np.stack([np.ones(clock.shape), clock.real, clock.imag], axis=-1)
+            park = np.tensordot(parts, self._spread, 1)
+            whole = park.swapaxes(2, 3) @ whole @ park + self._direct[:, None]
+        if self.size == self._count:
+            return whole[:, :, : self.size]
+        own = np.broadcast_to(-np.eye(self.size)[:, self.output], (*whole.shape[:3], self.width))
+        return np.concatenate([whole[..., : self._count], own, whole[..., self._count :]], axis=3)

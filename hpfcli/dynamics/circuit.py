@@ -45,7 +45,7 @@ def block_diagonal(blocks: Array) -> sparse.csr_array:
 
 class LumpedGrid:
     """z holds the conductors' voltages, each group's inner unknowns, and last the currents of the
-    grid-forming converters.
+    converters that hold their voltage.
 
     The converters' outputs, flattened from [converter, phase] fleet by fleet, enter through
     `from_outputs`; `to_imposed` gives what the grid imposes on them in turn.
@@ -63,7 +63,7 @@ class LumpedGrid:
             id(group): self._reserve(len(group.owner) * self.circuits[id(group)].p.shape[1])
             for group in groups
         }
-        currents = [self._reserve(3 * len(f) * f.types.forming) for f in network.fleets]
+        currents = [self._reserve(3 * len(f) * f.form.holds_voltage) for f in network.fleets]
         self._unit = sparse.eye_array(self.size, format="csr")
 
         self._flows = {id(group): self._flow_matrices(group) for group in groups}
@@ -73,11 +73,11 @@ class LumpedGrid:
         terminals = [self._unit[:0]]
         for fleet, rows in zip(network.fleets, currents, strict=True):
             u, own = self.incidence(fleet.branches), self._unit[rows]
-            terminals.append(own if fleet.types.forming else u)
-            if fleet.types.forming:
+            terminals.append(own if fleet.form.holds_voltage else u)
+            if fleet.form.holds_voltage:
                 # On three wires it sets no zero-sequence voltage, and carries no such current.
                 common = block_diagonal(
-                    np.full((len(fleet), 3, 3), (not fleet.types.four_wire) / 3)
+                    np.full((len(fleet), 3, 3), (not fleet.form.zero_sequence) / 3)
                 )
                 self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
         self.to_imposed = sparse.vstack(terminals, "csr")

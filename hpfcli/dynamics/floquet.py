@@ -34,10 +34,10 @@ class Monodromy:
     def _converter_stages(self, tangent: Tangent, x: Array) -> tuple[list[Array], Array]:
         z, rest = np.split(x, [self.system.grid.size])
         alone = []
-        for inverse in tangent.inverses:
+        for model, inverse in zip(self.system.models, tangent.inverses, strict=True):
             count, rows, _ = inverse.shape
             own, rest = np.split(rest, [count * rows // STAGES])
-            from_first = inverse.reshape(count, rows, -1, STAGES) @ self.radau.restart
+            from_first = inverse.reshape(count, rows, -1, STAGES) @ self.radau.restart * model.mass
             alone.append(from_first @ own.reshape(count, -1, x.shape[1]))
         return tangent.solve(alone, self._imposed @ z)
 

@@ -6,11 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from hpfcli.arrays import Array
+from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.loads import circuits
 from hpfcli.solvers.solution import Solution
+
+_DELAY_TO_ORDER, _DELAY_ERROR = 120, 1e-4
 
 
 @dataclass
@@ -28,39 +31,31 @@ class PeriodicSystem:
     def __init__(self, solution: Solution) -> None:
         network = solution.network
         self.grid = grid = LumpedGrid(network, _passive_with_frozen_loads(solution))
-        self.models, self._orbits = [], []
+        self.models: list[PhaseModel] = []
+        self._orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
         self.owners = grid.owners()
         scales = [np.ones(grid.size)]
         scales[0][: network.size] = network.nominal_v[network.node_of]
         scales[0][network.size :] = 100
         weights = [abs(grid.e.diagonal())]
+        masses = [np.zeros(0)]
         outputs, first = [np.zeros(0, int)], grid.size
-        for place, fleet in enumerate(network.fleets):
-            model = PhaseModel(fleet.equations, fleet.setpoint, solution.imposed(fleet)[0])
+        for fleet in network.fleets:
+            equations = without_delays(fleet.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
+            model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0])
             self.models.append(model)
-            if orbit := solution.orbits.get(place):
-                self._orbits.append(
-                    (orbit.harmonics.k, np.concatenate(orbit.states(fleet), axis=1))
-                )
-            else:  # it is linear, so any point will do
-                self._orbits.append(
-                    (np.zeros(1), np.zeros((len(fleet), model.equations.state_count + 2, 1)))
-                )
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
-            self.owners += [
-                (f"converter {name}", state) for name in names for state in model.state_names
-            ]
-            scales.append(model.scales(fleet.nominal_v)[..., 0].T.ravel())
-            storage = np.zeros((model.size, len(fleet)))
-            storage[: model.filter_size] = np.repeat(fleet.equations.storage[..., 0], 3, axis=0)
-            weights.append(storage.T.ravel())
-            index = first + np.arange(storage.size).reshape(len(fleet), -1)
+            self.owners += [(f"converter {name}", state) for name in names for state in model.names]
+            scales.append(model.scales[..., 0].T.ravel())
+            weights.append(model.storage.ravel())
+            masses.append(np.tile(model.mass, len(fleet)))
+            index = first + np.arange(model.storage.size).reshape(len(fleet), -1)
             outputs.append(index[:, model.output].ravel())
-            first += storage.size
+            first += index.size
         self.size = first
         self.scale = np.concatenate(scales)
         self.storage = np.concatenate(weights)  # L or C of each phase quantity, else zero
-        self.e = sparse.block_diag([grid.e, sparse.eye_array(first - grid.size)], "csr")
+        self.e = sparse.block_diag([grid.e, sparse.diags_array(np.concatenate(masses))], "csr")
         self._unit = unit = sparse.eye_array(first, format="csr")
         of_grid = unit[: grid.size]
         driven = grid.from_outputs @ unit[np.concatenate(outputs)] - grid.g @ of_grid
@@ -68,11 +63,11 @@ class PeriodicSystem:
 
     def jacobians(self, times: Array) -> list[Array]:
         found = []
-        for model, (k, coefficients) in zip(self.models, self._orbits, strict=True):
-            turning = np.exp(1j * self.grid.omega * np.outer(k, times)) * np.where(k, 2, 1)[:, None]
-            dq = (coefficients @ turning).real.swapaxes(0, 1)
-            states, imposed = model.from_dq(dq[:-2], times), model.imposed_from_dq(dq[-2:], times)
-            found.append(model.jacobian(states, imposed, times))
+        for model, orbit in zip(self.models, self._orbits, strict=True):
+            # Only a linear converter has no orbit, and it has no signals either.
+            nothing = np.zeros((0, len(model.angle), len(times)))
+            signals = orbit.signals_at(model.clock(times)) if orbit else nothing
+            found.append(model.jacobian_at(signals, times))
         return found
 
     def converter_rows(self, jacobians: list[Array]) -> sparse.csr_array:
@@ -80,8 +75,10 @@ class PeriodicSystem:
         if not jacobians:
             return sparse.csr_array((self.size, self.size))
         own, of_grid = self._unit[self.grid.size :], self._unit[: self.grid.size]
-        a = sparse.block_diag([block_diagonal(each[..., :-3]) for each in jacobians])
-        b = sparse.block_diag([block_diagonal(each[..., -3:]) for each in jacobians])
+        parts = [np.split(each, [each.shape[1]], axis=2) for each in jacobians]
+        a, b = (
+            sparse.block_diag(list(map(block_diagonal, each))) for each in zip(*parts, strict=True)
+        )
         return own.T @ (a @ own + b @ self.grid.to_imposed @ of_grid)
 
 

@@ -58,15 +58,16 @@ class Tangent:
         self.outputs = [slice(m.output.start * STAGES, m.output.stop * STAGES) for m in models]
         self.inverses, self.per_imposed = [], []
         stage = np.arange(STAGES)
-        for jacobian in jacobians:
-            count, _, n, _ = jacobian.shape
-            spread = np.zeros((count, n + 3, STAGES, n + 3, STAGES))
-            spread[:, :n, stage, :, stage] = jacobian.swapaxes(0, 1)
-            spread = spread.reshape(count, (n + 3) * STAGES, -1)[:, : n * STAGES]
-            a, b = np.split(spread, [n * STAGES], axis=2)
-            self.inverses.append(np.linalg.inv(np.kron(np.eye(n), radau.differentiate) - a))
+        for model, jacobian in zip(models, jacobians, strict=True):
+            count, _, n, columns = jacobian.shape
+            spread = np.zeros((count, n, STAGES, columns, STAGES))
+            spread[:, :, stage, :, stage] = jacobian.swapaxes(0, 1)
+            a, b = np.split(spread.reshape(count, n * STAGES, -1), [n * STAGES], axis=2)
+            self.inverses.append(
+                np.linalg.inv(np.kron(np.diag(model.mass), radau.differentiate) - a)
+            )
             self.per_imposed.append(self.inverses[-1] @ b)
-        self._splits = np.cumsum([3 * STAGES * len(each) for each in jacobians])[:-1]
+        self._splits = np.cumsum([each.shape[0] * each.shape[2] for each in self.per_imposed])[:-1]
         gains = [
             each[:, rows].swapaxes(1, 2)
             for each, rows in zip(self.per_imposed, self.outputs, strict=True)
@@ -76,7 +77,7 @@ class Tangent:
 
     def _by_converter(self, matrices: list[Array], terminals: Array) -> list[Array]:
         parts = zip(matrices, np.split(terminals, self._splits), strict=True)
-        return [each @ part.reshape(len(each), 3 * STAGES, -1) for each, part in parts]
+        return [each @ part.reshape(len(each), each.shape[2], -1) for each, part in parts]
 
     def solve(self, alone: list[Array], imposed: Array | float) -> tuple[list[Array], Array]:
         """Close the loop through the grid. Returns the stage values, and the outputs among them.

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.linearise import clean_steady_state
-from hpfcli.cider.park import SEQUENCES
+from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.radau import STAGES, Radau
@@ -27,6 +27,7 @@ DFT_PERIODS = 5
 MAX_STATES = 30_000
 _STEPS_PER_ORDER = 3
 _KICK = 2e-3
+_DELAY_ERROR = 1e-7
 _STAGNANT_PERIODS = 40
 
 
@@ -58,18 +59,16 @@ class Simulation:
         states, scales, outputs = [], [], [np.zeros(0)]
         for fleet in self.network.fleets:
             angle, imposed = flow.imposed(fleet)
-            model = PhaseModel(fleet.equations, fleet.setpoint, angle)
-            _, steady = clean_steady_state(fleet.equations, imposed, fleet.setpoint)
-            d, q = fleet.equations.output(steady)[..., 0]
-            outputs.append(np.outer((d + 1j * q) * np.exp(1j * angle), SEQUENCES[0]).ravel())
+            equations = without_delays(fleet.equations, self.orders[-1], _DELAY_ERROR)
+            model = PhaseModel(equations, fleet.setpoint, angle)
+            steady = clean_steady_state(equations, imposed, fleet.setpoint)
+            outputs.append(np.outer(steady.output * np.exp(1j * angle), fleet.balanced).ravel())
             self.models.append(model)
-            scales.append(model.scales(fleet.nominal_v))
-            states.append(model.from_dq(steady, np.zeros(1)))
+            scales.append(model.scales)
+            states.append(model.from_steady_state(steady.values))
             # On a clean grid this is an equilibrium, where even an unstable system would rest.
-            controls = scales[-1][model.filter_size :]
-            states[-1][model.filter_size :] += (
-                _KICK * controls * random.uniform(-1, 1, controls.shape)
-            )
+            controls = model.scales[~model.is_ac]
+            states[-1][~model.is_ac] += _KICK * controls * random.uniform(-1, 1, controls.shape)
         self._follow_loads(flow.fundamental)
         inputs = self._inputs[:, 0] + grid.from_outputs @ np.concatenate(outputs)
         phasors = spsolve((grid.g + 1j * grid.omega * grid.e).tocsc(), inputs)
@@ -134,7 +133,7 @@ class Simulation:
             if period > 2 * n and max(changes[-n:]) > 0.9 * max(changes[-2 * n : -n]):
                 break
             for fleet, model in zip(network.fleets, self.models, strict=True):
-                if not fleet.types.forming:
+                if not fleet.form.holds_voltage:
                     model.angle = solution.imposed(fleet)[0]
             self._follow_loads(solution.fundamental)
         if period > 2 * _STAGNANT_PERIODS and changes[-1] > 2 * max(changes[10:_STAGNANT_PERIODS]):
@@ -153,16 +152,15 @@ class Simulation:
         ]
         if network.active_loads:
             flows.append((network.active_loads.branches, -self._norton[:, None]))
-        imposed = (grid.to_imposed @ z).reshape(-1, 3, len(orders))
+        imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
         for fleet, model, own in zip(network.fleets, self.models, states, strict=True):
-            at_terminal, imposed = np.split(imposed, [len(fleet)])
-            injected = (
-                at_terminal if fleet.types.forming else own[model.output, :, 1:].swapaxes(0, 1)
-            )
+            at_terminal, imposed = np.split(imposed, [fleet.branches.start.size])
+            injected = own[model.output, :, 1:].swapaxes(0, 1)
+            if fleet.form.holds_voltage:
+                injected = at_terminal.reshape(injected.shape)
             flows.append((fleet.branches, -injected))
-            if fleet.equations.has_dc:
-                link = own[-2] + fleet.equations.dc[0] * (np.arange(len(orders) + 1) == 0)
+            if (link := model.dc_voltage(own)) is not None:
                 dc_voltages.update(zip(fleet.branches.owner.tolist(), link, strict=True))
         return Solution(network, orders, voltages, flows, dc_voltages=dc_voltages)
 

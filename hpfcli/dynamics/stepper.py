@@ -60,12 +60,13 @@ class Stepper:
         rises = self._rises.get(step) or [np.zeros(STAGES)] * len(models)
         stages = [first + rise for first, rise in zip(self.states, rises, strict=True)]
         tangent, last = self._tangents.get(step), np.inf
-        splits = np.cumsum([len(model.angle) for model in models])[:-1]
+        splits = np.cumsum([len(model.angle) * model.width for model in models])[:-1]
         for _ in range(25):
-            at_terminals = (unloaded + radau.impedance @ self._outputs(stages)).reshape(
-                -1, 3, STAGES
-            )
-            imposed = [each.swapaxes(0, 1) for each in np.split(at_terminals, splits)]
+            at_terminals = (unloaded + radau.impedance @ self._outputs(stages)).reshape(-1, STAGES)
+            imposed = [
+                each.reshape(-1, model.width, STAGES).swapaxes(0, 1)
+                for model, each in zip(models, np.split(at_terminals, splits), strict=True)
+            ]
             points = list(zip(models, stages, imposed, strict=True))
             try:
                 tangent = tangent or Tangent(
@@ -77,7 +78,8 @@ class Stepper:
             for (model, x, u), first, inverse in zip(
                 points, self.states, tangent.inverses, strict=True
             ):
-                residual = model.slopes(x, u, times) - (x - first) @ radau.differentiate.T
+                rates = (x - first) @ radau.differentiate.T
+                residual = model.slopes(x, u, times) - model.mass[:, None, None] * rates
                 alone.append(inverse @ residual.swapaxes(0, 1).reshape(len(inverse), -1, 1))
             moves = [
                 each.reshape(len(each), -1, STAGES).swapaxes(0, 1)
@@ -108,4 +110,4 @@ class Stepper:
     def _excursions(self, states: list[Array]) -> list[Array]:
         """By converter, its largest filter state against the rated value."""
         triples = zip(self.models, states, self.scales, strict=True)
-        return [abs(x / scale)[: m.filter_size].max(axis=(0, 2)) for m, x, scale in triples]
+        return [abs(x / scale)[m.is_ac].max(axis=(0, 2)) for m, x, scale in triples]

@@ -1,13 +1,17 @@
 """Where the converters meet the grid. Each solver gives these branches their admittance."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
 
 from hpfcli.arrays import Array, numbered, positions_by
 from hpfcli.case.schema import Case
-from hpfcli.cider.equations import Equations
+from hpfcli.case.schema.ciders import Cider
+from hpfcli.cider.assemble import assemble
+from hpfcli.cider.equations import Equations, Form, Parameters
+from hpfcli.cider.park import SEQUENCES
 from hpfcli.grid.branches import GROUNDED, Branches, ports
 from hpfcli.grid.wiring import Wiring
 
@@ -16,50 +20,76 @@ from hpfcli.grid.wiring import Wiring
 class Fleet:
     """Converters whose equations have the same form.
 
-    `types` holds one set of parameters for each `branches.kind`, `equations` one for each
-    converter. `setpoint` is `P + jQ`, or for a grid-forming one its d-axis voltage.
+    `types` has one entry for each `branches.kind`. `setpoint` is `P + jQ`, or for one that holds
+    its voltage, that voltage line to line. A grid-following fleet `meets_setpoint` whatever the
+    voltage is.
     """
 
     branches: Branches
     types: Equations
-    equations: Equations
     setpoint: Array
     angle: Array
-    nominal_v: Array
+    meets_setpoint: bool
 
     def __len__(self) -> int:
         return len(self.setpoint)
 
     @property
+    def form(self) -> Form:
+        return self.types.form
+
+    @cached_property
+    def equations(self) -> Equations:
+        """With one entry for each converter."""
+        return self.types.take(self.branches.kind)
+
+    @property
     def conducting(self) -> Branches:
         """The branches, for a model in which the converters are more than current sources."""
-        return replace(self.branches, path="branch" if self.types.four_wire else "between starts")
+        has_return = self.form.zero_sequence or self.form.phases == 1
+        return replace(self.branches, path="branch" if has_return else "between starts")
+
+    @property
+    def balanced(self) -> Array:
+        """The unit vector over the branches in which a converter sees its fundamental."""
+        return SEQUENCES[0] if self.form.phases == 3 else np.ones(1)
+
+    def along(self, phasors: Array) -> Array:
+        """That part of phasors [converter, branch]. On three phases it is on the d axis' scale."""
+        return phasors @ self.balanced.conj()
 
 
 def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> list[Fleet]:
-    forms = {
-        name: (len(kind.stages), kind.wires, with_dc and kind.dc_link is not None)
-        for name, kind in case.cider_types.items()
-    }
+    volts = nominal.tolist()
+    variants, variant = numbered(
+        (c.type, volts[wiring.nodes[c.node]] * (sqrt(3) if len(c.phases) > 1 else 1))
+        for c in case.ciders
+    )
+    built = []
+    for name, nominal_v in variants:
+        kind = case.cider_types[name]
+        terminal_v = kind.terminal_voltage(nominal_v)
+        form, parameters = assemble(kind, case.frequency_hz, terminal_v, with_dc)
+        built.append(((form, kind.control == "grid-following"), parameters))
+    forms, form_of = numbered(key for key, _ in built)
     fleets = []
-    for (_, wires, has_dc), positions in positions_by(case.ciders, lambda c: forms[c.type]).items():
+    for number, positions in positions_by(form_of[variant].tolist(), int).items():
+        form, meets_setpoint = forms[number]
         ciders = [case.ciders[position] for position in positions]
-        names, kind = numbered(cider.type for cider in ciders)
-        types = Equations.of([case.cider_types[name] for name in names], case.frequency_hz, has_dc)
-        start = wiring.keys([cider.node for cider in ciders], "abc")
-        end = np.full_like(start, GROUNDED)
-        if wires == 4:
-            end[:] = [[wiring.star_point(cider.node, cider.neutral)] for cider in ciders]
-        branches = replace(ports("ciders", np.array(positions), start, end), kind=kind)
+        members, kinds = numbered(variant[positions].tolist())
+        stacked = Parameters.stacked([built[member][1] for member in members])
+        types = Equations(form, 2 * np.pi * case.frequency_hz, stacked, np.arange(len(members)))
+        branches = ports("ciders", np.array(positions), *_ends(ciders, form, wiring))
         setpoint = [sqrt(3) * c.voltage_ln_v if c.voltage_ln_v else c.power_va for c in ciders]
-        fleets.append(
-            Fleet(
-                branches,
-                types,
-                types.take(kind),
-                np.array(setpoint, complex),
-                np.radians([cider.angle_deg or 0.0 for cider in ciders]),
-                nominal[[wiring.nodes[cider.node] for cider in ciders]],
-            )
-        )
+        angle = np.radians([cider.angle_deg or 0.0 for cider in ciders])
+        branches = replace(branches, kind=kinds)
+        fleets.append(Fleet(branches, types, np.array(setpoint, complex), angle, meets_setpoint))
     return fleets
+
+
+def _ends(ciders: list[Cider], form: Form, wiring: Wiring) -> tuple[Array, Array]:
+    start = wiring.keys([cider.node for cider in ciders], "abc")
+    end = np.full_like(start, GROUNDED)
+    if form.zero_sequence:
+        end[:] = [[wiring.star_point(cider.node, cider.neutral)] for cider in ciders]
+    return start, end

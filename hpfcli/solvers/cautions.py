@@ -4,18 +4,17 @@ from hpfcli.solvers.solution import Solution
 
 
 def converter_warnings(solution: Solution) -> list[str]:
-    """The averaged model has no saturation, so it would not notice by itself."""
-    network = solution.network
-    names = [
-        network.case.ciders[owner].name
-        for fleet in network.fleets
-        if fleet.equations.has_dc
-        for owner in fleet.branches.owner[fleet.equations.dc[0, :, 0] < 6**0.5 * fleet.nominal_v]
-    ]
-    if not names:
-        return []
-    others = f" and {len(names) - 1} more" * (len(names) > 1)
-    return [
-        f"converter '{names[0]}'{others}: the DC link is below the peak line-to-line voltage of "
-        "the node, so a real bridge could not do this. Is it on the right voltage level?"
-    ]
+    """An averaged model has no saturation, so it would not notice by itself."""
+    case = solution.network.case
+    names: dict[str, list[str]] = {}
+    for fleet in solution.network.fleets:
+        with_dc = bool(fleet.form.probe("dc_voltage"))
+        for kind, nominal_v in enumerate(fleet.types.nominal_v.tolist()):
+            ciders = [case.ciders[i] for i in fleet.branches.owner[fleet.branches.kind == kind]]
+            if caution := case.cider_types[ciders[0].type].caution(nominal_v, with_dc):
+                names.setdefault(caution, []).extend(cider.name for cider in ciders)
+    return [f"{_named(which)}: {caution}" for caution, which in names.items()]
+
+
+def _named(names: list[str]) -> str:
+    return f"converter '{names[0]}'" + f" and {len(names) - 1} more" * (len(names) > 1)

@@ -19,23 +19,32 @@ from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
-from hpfcli.solvers.harmonic.injectors import forming_branches
+from hpfcli.solvers.harmonic.injectors import holding_branches
 from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.sparse.nodal import all_entries, off_zero
 
 
-class _Followers:
+class Followers:
+    """A fleet's admittance between frequencies two orders apart."""
+
     def __init__(self, fleet: Fleet, solution: Solution) -> None:
         self.equations = fleet.equations
         angle, imposed = solution.imposed(fleet)
-        model, _ = clean_steady_state(fleet.equations, imposed, fleet.setpoint)
-        self.model = replace(model, b=model.b[..., :2], c=model.c[:, :2], d=model.d[:, :2, :2])
+        self.model = clean_steady_state(fleet.equations, imposed, fleet.setpoint, fineness=4).model
         self.turn = np.exp(2j * angle)[:, None, None, None]
         self.branches = replace(fleet.conducting, kind=np.arange(len(fleet)), only_ports=False)
+        if fleet.form.phases == 1:
+            self.sidebands = self.model.port_model((-2, 0, 2), (-1, 1))
 
     def tables(self, orders: Array) -> tuple[Array, Array, Array]:
-        """At orders two apart: the admittance at each, from each to the next, and back."""
-        response = -self.model.response(np.append(orders - 1, orders[-1] + 1))
+        """At one order or three: the admittance at each, from each to the next, and back."""
+        if self.equations.form.phases == 1:
+            response = -self.sidebands.response(float(orders.mean()))[:, None, None]
+            if len(orders) == 1:
+                response = response[..., 1:2, 1:2]
+            own, up, down = (response.diagonal(offset, 3, 4) for offset in (0, -1, 1))
+            return own, up * self.turn, down * self.turn.conj()
+        response = -self.model.port_response(np.append(orders - 1, orders[-1] + 1))
         zero = zero_sequence_admittance(self.equations, off_zero(orders))
         own = np.stack([response[:, :-1, 0, 0], response[:, 1:, 1, 1], zero], axis=1)
         upwards = np.outer(SEQUENCES[0], SEQUENCES[1].conj())[..., None] * self.turn
@@ -52,9 +61,9 @@ class SmallSignal:
         """`following` takes in the grid-following converters, and `mirrored` their sidebands."""
         self.network = network = solution.network
         fleets = network.fleets
-        self.formers = [fleet for fleet in fleets if fleet.types.forming]
+        self.formers = [fleet for fleet in fleets if fleet.form.holds_voltage]
         self.followers = [
-            _Followers(f, solution) for f in fleets if following and not f.types.forming
+            Followers(f, solution) for f in fleets if following and not f.form.holds_voltage
         ]
         self.shifts = np.array([-2.0, 0, 2] if self.followers and mirrored else [0.0])
         self.fixed = network.passive + [each.branches for each in network.sources]
@@ -71,7 +80,7 @@ class SmallSignal:
         """The groups with their tables on each sideband, and the converters' between sidebands."""
         orders = order + self.shifts
         sizes = off_zero(abs(orders))
-        formers = [forming_branches(f, sizes) for f in self.formers]
+        formers = [holding_branches(f, sizes) for f in self.formers]
         tables = [(group, group.admittance(sizes)) for group in self.fixed + formers]
         own = [(group, np.where(orders < 0, table.conj(), table)) for group, table in tables]
         between = []

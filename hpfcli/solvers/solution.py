@@ -6,12 +6,10 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
-from hpfcli.cider.equations import DC_RIPPLE
-from hpfcli.cider.park import positive_sequence
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.network import Network
-from hpfcli.solvers.harmonic.following import Orbit
+from hpfcli.solvers.harmonic.orbit import Orbit
 from hpfcli.solvers.sparse.nodal import NodalSystem, off_zero
 
 Flows = list[tuple[Branches, Array]]
@@ -22,7 +20,7 @@ class Solution:
     """RMS phasors at the solved `orders`. Any other order is zero.
 
     `voltages` is [conductor, order]. `flows` has the current in each branch of the resources.
-    `orbits` has the periodic solution of each grid-following fleet, by its place in the network.
+    `orbits` has the periodic solution of each fleet that feeds a current, by its place.
     `dc_voltages` maps a converter's place in the case to its phasors by order, from order 0.
     `factorised` is the fast solver's nodal system, with its ports.
     """
@@ -40,12 +38,9 @@ class Solution:
 
     def __post_init__(self) -> None:
         for place, orbit in self.orbits.items():
-            fleet, k = self.network.fleets[place], orbit.harmonics.k
-            if fleet.equations.has_dc:
-                phasors = np.zeros((len(fleet), k[-1] + 1), complex)
-                phasors[:, k] = np.sqrt(2) * orbit.signals[:, DC_RIPPLE]
-                phasors[:, 0] = fleet.equations.dc[0, :, 0] + orbit.signals[:, DC_RIPPLE, 0].real
-                self.dc_voltages.update(zip(fleet.branches.owner.tolist(), phasors, strict=True))
+            if (phasors := orbit.dc_voltages()) is not None:
+                owners = self.network.fleets[place].branches.owner.tolist()
+                self.dc_voltages.update(zip(owners, phasors, strict=True))
 
     def voltages_at(self, orders: Array) -> Array:
         """The voltages at another set of orders."""
@@ -61,11 +56,11 @@ class Solution:
         return next(flow for each, flow in self.flows if each.keys is group.keys)
 
     def imposed(self, fleet: Fleet) -> tuple[Array, Array]:
-        """Each converter's frame angle, and the mean of what the grid imposes there, `d + jq`."""
-        if fleet.types.forming:
+        """The angle of each converter's clock, and the phasor that the grid imposes against it."""
+        if fleet.form.holds_voltage:
             current = -self.flow(fleet.branches)[..., np.searchsorted(self.orders, 1)]
-            return fleet.angle, positive_sequence(current) * np.exp(-1j * fleet.angle)
-        voltage = positive_sequence(fleet.branches.voltages(self.fundamental))
+            return fleet.angle, fleet.along(current) * np.exp(-1j * fleet.angle)
+        voltage = fleet.along(fleet.branches.voltages(self.fundamental))
         return np.angle(voltage), abs(voltage) + 0j
 
 

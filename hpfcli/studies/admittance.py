@@ -11,8 +11,8 @@ from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.converters import Fleet
 from hpfcli.result import Result
 from hpfcli.solvers.harmonic.harmonics import Harmonics
-from hpfcli.solvers.harmonic.injectors import forming_branches
-from hpfcli.solvers.newton.toeplitz import GridResponse, to_real
+from hpfcli.solvers.harmonic.injectors import holding_branches
+from hpfcli.solvers.newton.toeplitz import GridResponse
 from hpfcli.solvers.solution import at_orders
 
 _NEGLIGIBLE = 1e-9  # of the largest entry
@@ -80,8 +80,8 @@ def coupled_admittance(result: Result, name: str) -> CoupledAdmittance:
     )
     entry = fleet.branches.owner.tolist().index(owner)
     orders = np.arange(1, result.max_harmonic + 1)
-    if fleet.types.forming:
-        group = forming_branches(fleet, orders)
+    if fleet.form.holds_voltage:
+        group = holding_branches(fleet, orders)
         direct = np.einsum(
             "ijh,hk->ihjk", group.admittance(orders)[group.kind[entry]], np.eye(len(orders))
         )
@@ -98,12 +98,14 @@ def _following(result: Result, place: int, fleet: Fleet, entry: int) -> tuple[Ar
     solution, top = result.solution, result.max_harmonic
     orbit = solution.orbits[place]
     every = Harmonics(1, max(int(orbit.harmonics.k[-1]), top + 18), set())
-    states = np.zeros((fleet.equations.state_count, len(every.k)), complex)
-    states[:, orbit.harmonics.k] = orbit.states(fleet)[0][entry]
+    signals = np.zeros((len(fleet.form.odd_signals), len(every.k)), complex)
+    for row, odd in enumerate(fleet.form.odd_signals):
+        solved = orbit.harmonics.odd_k if odd else orbit.harmonics.k
+        # The orders of an odd signal are their own inverse, as places.
+        signals[row, every.odd_k[solved] if odd else solved] = orbit.signals[entry, row]
     voltage = fleet.branches.voltages(solution.voltages_at(every.orders))[entry]
-    equations = fleet.equations.take(np.array([entry]))
-    gain = GridResponse.at(equations, fleet.setpoint[[entry]], every, to_real(states), voltage).gain
-    width = len(every.orders)
-    gain = -gain.reshape(3, width, 2, 3, width, 2)[:, 1 : top + 1, :, :, 1 : top + 1]
+    equations, setpoint = fleet.equations.take([entry]), fleet.setpoint[[entry]]
+    gain = GridResponse.at(equations, setpoint, every, signals, voltage).gain
+    gain = -gain.reshape(*voltage.shape, 2, *voltage.shape, 2)[:, 1 : top + 1, :, :, 1 : top + 1]
     per_real, per_imaginary = np.moveaxis(gain[:, :, 0] + 1j * gain[:, :, 1], -1, 0)
     return (per_real - 1j * per_imaginary) / 2, (per_real + 1j * per_imaginary) / 2

@@ -4,20 +4,23 @@ Neighbours swing together, so the impedance is the one seen when all converters 
 all that charge) move in proportion to their ratings.
 """
 
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import Linearised, clean_steady_state
-from hpfcli.cider.park import SEQUENCES, positive_sequence
+from hpfcli.cider.linearise import Linearised, PortModel, clean_steady_state
+from hpfcli.cider.pade import without_delays
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.decoupled.method import fundamental_power_flow
 from hpfcli.solvers.harmonic.injectors import stand_in_resistance
 from hpfcli.solvers.solution import Solution
+from hpfcli.ties import ranked
 
 _NAMED = 5
+_DELAY_TO_ORDER, _DELAY_ERROR = 80, 1e-2
 
 
 def screen_stability(result: Result) -> dict[str, float]:
@@ -30,20 +33,20 @@ def screen_stability(result: Result) -> dict[str, float]:
         if orbit := solution.orbits.get(place):
             model = orbit.linearised(fleet)
         else:
-            model, _ = clean_steady_state(
-                fleet.equations, solution.imposed(fleet)[1], fleet.setpoint
-            )
-        closed = (_forming_on if fleet.types.forming else _following_on)(model, impedance)
+            imposed = solution.imposed(fleet)[1]
+            model = clean_steady_state(fleet.equations, imposed, fleet.setpoint).model
+        growth = np.linalg.eigvals(_on_grid(_port_model(model), impedance)).real
         names = (result.case.ciders[owner].name for owner in fleet.branches.owner)
-        rates.update(zip(names, np.linalg.eigvals(closed).real.max(axis=1).tolist(), strict=True))
+        rates.update(zip(names, growth.max(axis=1, initial=-1e12).tolist(), strict=True))
     return rates
 
 
 def screen_warnings(result: Result) -> list[str]:
     rates = screen_stability(result)
-    unstable = sorted((name for name in rates if rates[name] > 0), key=lambda name: -rates[name])
-    if not unstable:
+    growing = [cider.name for cider in result.case.ciders if rates[cider.name] > 0]
+    if not growing:
         return []
+    unstable = [growing[place] for place in ranked([rates[name] for name in growing])]
     named = ", ".join(f"'{name}' ({rates[name]:+.3g} 1/s)" for name in unstable[:_NAMED])
     more = f" and {len(unstable) - _NAMED} more" * (len(unstable) > _NAMED)
     return [
@@ -53,9 +56,9 @@ def screen_warnings(result: Result) -> list[str]:
 
 
 def _grid_impedances(solution: Solution) -> list[Array]:
-    """At the fundamental in positive sequence, by fleet and converter.
+    """At the fundamental, on three phases in positive sequence, by fleet and converter.
 
-    There a grid-following converter adds nothing to the solver's matrix, so its factors serve.
+    There a converter that feeds a current adds nothing to the matrix, so its factors serve.
     """
     fleets = solution.network.fleets
     if solution.factorised is None:
@@ -64,22 +67,27 @@ def _grid_impedances(solution: Solution) -> list[Array]:
     whole, ports = solution.factorised
     system = whole.at(int(np.searchsorted(solution.orders, 1)))
     ends = list(accumulate(port.start.size for port in ports))
-    rows = {id(p.keys): range(end - p.start.size, end) for p, end in zip(ports, ends, strict=True)}
-    phases = np.concatenate([rows[id(fleet.branches.keys)] for fleet in fleets]).reshape(-1, 3)
+    rows = {id(p.keys): slice(end - p.start.size, end) for p, end in zip(ports, ends, strict=True)}
+    members = [slice(*each) for each in pairwise(accumulate(map(len, fleets), initial=0))]
 
     def voltages(currents: Array) -> Array:
-        injected = np.zeros((ends[-1], 1), complex)
-        injected[phases, 0] = currents[:, None] * SEQUENCES[0]
-        return positive_sequence(system.port_voltages(injected)[phases, 0])
+        injected = np.zeros(ends[-1], complex)
+        for fleet, own in zip(fleets, members, strict=True):
+            injected[rows[id(fleet.branches.keys)]] = np.outer(
+                currents[own], fleet.balanced
+            ).ravel()
+        answer = system.port_voltages(injected[:, None])
+        parts = (f.along(answer[rows[id(f.branches.keys)]].reshape(len(f), -1)) for f in fleets)
+        return np.concatenate(list(parts))
 
     current = np.concatenate(
         [
-            f.equations.rated_va[:, 0] / f.nominal_v * np.exp(1j * solution.imposed(f)[0])
+            f.equations.rated_va / f.equations.nominal_v * np.exp(1j * solution.imposed(f)[0])
             for f in fleets
         ]
     )
     own = np.concatenate(
-        [f.types.forming * stand_in_resistance(f)[f.branches.kind] for f in fleets]
+        [f.form.holds_voltage * stand_in_resistance(f)[f.branches.kind] for f in fleets]
     )
     charging = np.concatenate([fleet.setpoint.real < 0 for fleet in fleets])
     impedance = np.zeros(len(current), complex)
@@ -89,23 +97,28 @@ def _grid_impedances(solution: Solution) -> list[Array]:
     for place in np.flatnonzero(own):
         both = voltages(1.0 * (np.arange(len(current)) == place))[place]
         impedance[place] = 1 / (1 / both - 1 / own[place] + 1e-6)
-    firsts = list(accumulate(map(len, fleets), initial=0))
-    return [impedance[first:last] for first, last in pairwise(firsts)]
+    return [impedance[own] for own in members]
 
 
-def _series_circuit(impedance: Array, omega: float) -> tuple[Array, Array]:
-    """R + jX as a matrix on (d, q), and L."""
+def _port_model(model: Linearised) -> PortModel:
+    rational = without_delays(model.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
+    return replace(model, equations=rational).port_model()
+
+
+def _on_grid(model: PortModel, impedance: Array) -> Array:
+    """The state matrix behind a series R and L, where `v = z i + L di/dt` in the model's frame."""
+    form = model.equations.form
+    a, b, c, d = model.state_space()
     r, x = abs(impedance.real), np.maximum(impedance.imag, 1e-3 * abs(impedance))
-    return np.array([[r, -x], [x, r]]).transpose(2, 0, 1), x[:, None, None] / omega
-
-
-def _following_on(model: Linearised, impedance: Array) -> Array:
-    z, inductance = _series_circuit(impedance, model.omega)
-    b, c = model.b[..., :2], model.c[:, :2]
-    voltage = np.linalg.solve(np.eye(2) - inductance * c @ b, z @ c + inductance * c @ model.a)
-    return model.a + b @ voltage
-
-
-def _forming_on(model: Linearised, impedance: Array) -> Array:
-    z, inductance = _series_circuit(impedance, model.omega)
-    return np.block([[model.a, model.b[..., :2]], [model.c[:, :2] / inductance, -z / inductance]])
+    times_j = np.array([[0, -1], [1, 0]]) if form.phases == 3 else np.diag([1j, -1j])
+    z = r[:, None, None] * np.eye(2) + x[:, None, None] * times_j
+    inductance = x[:, None, None] / model.equations.omega
+    if form.holds_voltage:
+        return np.block([[a, b], [c / inductance, (d - z) / inductance]])
+    if d.any():  # the voltage follows from the current, which is then a state of its own
+        of_current = np.linalg.pinv(d)
+        of_states = -of_current @ c
+        grid = [of_states / inductance, (of_current - z) / inductance]
+        return np.block([[a + b @ of_states, b @ of_current], grid])
+    voltage = np.linalg.solve(np.eye(2) - inductance * c @ b, z @ c + inductance * c @ a)
+    return a + b @ voltage

@@ -2,92 +2,88 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, GetCoreSchemaHandler, GetJsonSchemaHandler, TypeAdapter, model_validator
+from pydantic_core import core_schema
 
+from hpfcli.case.models import DEFAULT_MODEL, built_in_models, find_model
 from hpfcli.case.schema.connection import ABC, GROUND, Conductor
-from hpfcli.case.schema.fields import AnyCase, Element, Name, NonNegative, Number, Positive, Schema
+from hpfcli.case.schema.fields import AnyCase, Element, Name, Number, Positive, Schema
 from hpfcli.case.schema.power import POWER_KEYS, Power
-
-_FILTERS = {"grid-following": ("L", "LCL"), "grid-forming": ("LC",)}
-
-
-class Controller(Schema):
-    k_fb: Positive = Field(description="Feedback gain.")
-    t_fb_s: Positive = Field(description="Integration time.")
-    k_ft: NonNegative = Field(description="Feed-through gain.")
-
-
-class Stage(Controller):
-    """An inductor or a capacitor of the filter, with its controller."""
-
-    l_mh: Positive | None = Field(None, description="Inductance.")
-    r_ohm: NonNegative | None = Field(None, description="Its resistance, 0 by default.")
-    c_uf: Positive | None = Field(None, description="Capacitance, instead of `l_mh`.")
-    g_s: NonNegative | None = Field(None, description="Its conductance, 0 by default.")
-
-    @property
-    def storage(self) -> float:
-        """L in henry or C in farad."""
-        return self.l_mh * 1e-3 if self.l_mh else (self.c_uf or 0) * 1e-6
-
-    @property
-    def loss(self) -> float:
-        return self.r_ohm or self.g_s or 0.0
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.exactly_one("l_mh", "c_uf")
-        if self.given("g_s" if self.l_mh else "r_ohm"):
-            raise ValueError("r_ohm goes with l_mh, and g_s with c_uf")
-        return self
-
-
-class DcLink(Controller):
-    """The DC capacitor, with its voltage controller."""
-
-    voltage_v: Positive = Field(description="Voltage setpoint.")
-    c_uf: Positive = Field(description="Capacitance.")
-    g_s: NonNegative = Field(0, description="Conductance.")
-
-
-def _none_as_null(value: Any) -> Any:
-    return None if isinstance(value, str) and value.lower() == "none" else value
 
 
 class CiderType(Schema):
-    """Hardware and controls, shared by any number of converters."""
+    """Hardware and controls, shared by any number of converters. Each model is a subclass."""
 
+    model: Annotated[str, AnyCase] = Field(description="Which equations it has.")
     control: Annotated[Literal["grid-following", "grid-forming"], AnyCase] = Field(
         description="Whether it sets its current or its voltage."
     )
     rated_kva: Positive = Field(description="Rated power.")
-    wires: Annotated[int, Field(ge=3, le=4)] = Field(
-        3, description="With 4, zero-sequence current flows through the passive filter."
-    )
-    stages: list[Stage] = Field(
-        description="The filter, bridge first: L or LCL (grid-following), LC (grid-forming)."
-    )
-    dc_link: Annotated[DcLink | None, BeforeValidator(_none_as_null)] = Field(
-        None, description="The DC side of a grid-following converter."
+    parallel: Annotated[float, Field(ge=1e-6, le=1e6)] = Field(
+        1,
+        description="So many equal units in parallel share `rated_kva`. The other keys are of one.",
     )
 
     @property
-    def forming(self) -> bool:
-        return self.control == "grid-forming"
+    def phase_count(self) -> int:
+        return 3
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        shape = "".join("L" if stage.l_mh else "C" for stage in self.stages)
-        if shape not in _FILTERS[self.control]:
-            raise ValueError(
-                f"the stages make {shape or 'no filter'}, but a {self.control} converter needs "
-                f"an {' or '.join(_FILTERS[self.control])} filter, listed from the bridge outwards"
-            )
-        if self.forming and self.dc_link:
-            raise ValueError(
-                "the DC side of a grid-forming converter is not modelled: remove dc_link"
-            )
-        return self
+    @property
+    def holds_voltage(self) -> bool:
+        """Then a converter gives a voltage, and sets the frequency. Otherwise it gives a power."""
+        return False
+
+    def equations(self, unit: Any) -> None:
+        raise NotImplementedError
+
+    def one_unit(self) -> Self:
+        if self.parallel == 1:
+            return self
+        return self.model_copy(update={"rated_kva": self.rated_kva / self.parallel, "parallel": 1})
+
+    def terminal_voltage(self, nominal_v: float) -> float:
+        """What it is made for, on conductors with this nominal voltage between them."""
+        return nominal_v
+
+    def caution(self, terminal_v: float, with_dc: bool) -> str:
+        """Why a real converter of this type could not work at that voltage, if it could not."""
+        return ""
+
+    def left_out(self) -> list[str]:
+        """What a real converter has and this model has not, for a verdict on stability."""
+        return ["switching", "current and voltage limits"]
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        if cls.__base__ is not Schema:
+            return handler(source)
+        dump = core_schema.plain_serializer_function_ser_schema(_dumped, info_arg=True)
+        return core_schema.no_info_plain_validator_function(_as_its_model, serialization=dump)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        if cls.__base__ is not Schema:
+            return handler(schema)
+        models = built_in_models()
+        choices = [
+            handler(TypeAdapter(list[model]).core_schema)["items"] for model in models.values()
+        ]  # type: ignore[valid-type]
+        return {"anyOf": choices}
+
+
+def model_of(data: dict[str, Any]) -> type[CiderType]:
+    return find_model(str(data.get("model") or DEFAULT_MODEL).lower())
+
+
+def _as_its_model(data: Any) -> CiderType:
+    if isinstance(data, CiderType):
+        return data
+    return model_of(data if isinstance(data, dict) else {}).model_validate(data)
+
+
+def _dumped(kind: CiderType, how: Any) -> Any:
+    options = ("by_alias", "exclude_unset", "exclude_defaults", "exclude_none", "mode")
+    return kind.model_dump(**{option: getattr(how, option) for option in options})
 
 
 class Cider(Power, Element):

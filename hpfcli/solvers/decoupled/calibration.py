@@ -72,7 +72,7 @@ def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
     families = [
         _Family(positions, case.ciders[positions[0]], _referred(first, ratio), angles[positions])
         for (kind, ratio), positions in groups.items()
-        if not case.cider_types[kind].forming
+        if not case.cider_types[kind].holds_voltage
     ]
     if any(family.interpolated for family in families):
         with suppress(NoSolutionError):

@@ -51,5 +51,5 @@ def _with_spectra(network: Network, orders: Array, ratios: Array) -> Followers:
     return lambda share, near: {
         place: FixedSpectrumInjector(fleet, orders, ratios[fleet.branches.owner], share)
         for place, fleet in enumerate(network.fleets)
-        if not fleet.types.forming
+        if not fleet.form.holds_voltage
     }

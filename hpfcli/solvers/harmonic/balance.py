@@ -13,7 +13,7 @@ from hpfcli.progress import Progress
 from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
-    FormingInjector,
+    HoldingInjector,
     Injector,
     LoadInjector,
     source_injector,
@@ -24,7 +24,7 @@ from hpfcli.solvers.sparse.nodal import NodalSystem
 _TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
 
-# Given the share of the setpoints and the last solution, the grid-following fleets' injectors.
+# Given the share of the setpoints and the last solution, injectors of the current-feeding fleets.
 Followers = Callable[[float, Solution | None], dict[int, Injector]]
 
 
@@ -45,7 +45,7 @@ def tolerance(network: Network) -> float:
 def other_injectors(network: Network, orders: Array, share: float) -> list[Injector]:
     """The injectors that every method treats alike."""
     injectors = [source_injector(sources, orders) for sources in network.sources]
-    injectors += [FormingInjector(f, orders) for f in network.fleets if f.types.forming]
+    injectors += [HoldingInjector(f, orders) for f in network.fleets if f.form.holds_voltage]
     for devices in network.devices:
         if any(devices.couplings):
             nominal = network.nominal_v[network.node_of[devices.branches.start.max(axis=1)]]

@@ -17,13 +17,13 @@ from hpfcli.solvers.solution import Solution
 _FIRST_MARGIN = 18  # orders beyond the highest one that is driven
 _MOST_ORDERS = 600
 # What spills past the band comes back into the results some hundred times smaller.
-_SPILL_PU = 2e-5
+_SPILL_PU = 7e-6
 
 Solver = Callable[[Harmonics, Solution | None], Solution]
 
 
 def has_followers(network: Network) -> bool:
-    return any(not fleet.types.forming for fleet in network.fleets)
+    return any(not fleet.form.holds_voltage for fleet in network.fleets)
 
 
 def solve_coupled(network: Network, progress: Progress, balanced: bool = False) -> Solution:
@@ -41,7 +41,7 @@ def following_injectors(
     return {
         place: FollowingInjector(fleet, harmonics, share, near.orbits[place] if near else None)
         for place, fleet in enumerate(network.fleets)
-        if not fleet.types.forming
+        if not fleet.form.holds_voltage
     }
 
 
@@ -84,15 +84,12 @@ def spill(solution: Solution) -> tuple[float, str]:
     network = solution.network
     worst = 0.0, ""
     for place, orbit in solution.orbits.items():
-        fleet, harmonics = network.fleets[place], orbit.harmonics
-        terms = fleet.equations.nonlinear(
-            harmonics.waveforms(orbit.signals.swapaxes(0, 1)), fleet.setpoint
-        )
-        beyond = abs(harmonics.beyond(terms)).max(axis=2, initial=0).T
-        scales = fleet.equations.term_scales(fleet.nominal_v, network.case.base.power_kw * 1e3)
-        by_converter = (beyond / scales).max(axis=1)
-        if not fleet.equations.has_dc:
-            by_converter /= 4  # its only way back is the weak one, through 1 / v_d
+        fleet, harmonics, form = network.fleets[place], orbit.harmonics, orbit.form
+        waveforms = harmonics.waveforms(orbit.signals.swapaxes(0, 1), form.odd_signals)
+        terms = fleet.equations.nonlinear(waveforms, fleet.setpoint, harmonics.clock)
+        effects = harmonics.beyond(terms, form.odd_terms).T * orbit.reach
+        rating = fleet.equations.rated_va * 3 / form.phases / (network.case.base.power_kw * 1e3)
+        by_converter = effects.max(axis=1, initial=0) * rating
         node = network.node_of[fleet.branches.start[by_converter.argmax(), 0]]
         worst = max(worst, (float(by_converter.max()), network.node_names[node]))
     return worst

@@ -1,5 +1,6 @@
 """Which orders a coupled solve carries, and how they map to the converters' rotating frames."""
 
+from functools import cached_property
 from math import gcd
 
 import numpy as np
@@ -7,9 +8,6 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.cider.park import SEQUENCES
 from hpfcli.grid.network import Network
-
-_TO_SEQUENCES = SEQUENCES[:2].conj()
-_TO_PHASES = SEQUENCES[:2].T
 
 
 def frame_step(network: Network, balanced: bool = False) -> int:
@@ -25,72 +23,84 @@ def frame_step(network: Network, balanced: bool = False) -> int:
         for sources in network.sources
         for emf in sources.emfs
         for h, phasors in emf.items()
-        for shift, size in zip((-1, 1), abs(_TO_SEQUENCES @ phasors), strict=True)
+        for shift, size in zip((-1, 1), abs(SEQUENCES[:2].conj() @ phasors), strict=True)
         if size > 1e-12 * abs(phasors).max()
     ]
-    return gcd(*harmonics)
+    return gcd(*harmonics, *(fleet.form.symmetry for fleet in network.fleets))
 
 
 class Harmonics:
     """The dq harmonics `k` = 0, step, ... that reach order `highest`, and the grid's `orders`.
 
     Even orders make direct currents in the phases, so with a step of 1 order 0 is solved too.
+
+    A signal is an array of coefficients, one for each k. Those of an odd one, the AC quantity of a
+    single phase, stand for the orders `odd_k` instead. Either way the first is the operating point.
     """
 
     def __init__(self, step: int, highest: int, excited: set[int]) -> None:
         self.step = step
-        self.k = np.arange(0, highest + 1 + step, step) if step else np.zeros(1, int)
-        self.orders = np.array(
-            sorted({*(self.k + 1).tolist(), *abs(self.k - 1).tolist(), *excited})
-        )
-        self.upper = np.searchsorted(self.orders, self.k + 1)
-        self.lower = np.searchsorted(self.orders, abs(self.k - 1))
-        self._sidebands = np.array([self.upper, self.lower + len(self.orders)])
-        self.fundamental = int(self.upper[0])
+        self.k = k = np.arange(0, highest + 1 + step, step) if step else np.zeros(1, int)
+        self.odd_k = np.array([1, 0, *k[2:]]) if step == 1 else k + 1
+        self.orders = np.array(sorted({*(k + 1).tolist(), *abs(k - 1).tolist(), *excited}))
+        self.fundamental = int(np.searchsorted(self.orders, 1))
         # Three samples a harmonic keep products of two signals free of aliasing.
-        self.samples = samples = 3 * len(self.k)
-        # At these sizes a matrix product is quicker than an FFT.
-        turns = np.exp(-2j * np.pi / samples * np.arange(samples))
-        dft = turns[np.arange(samples)[:, None] * np.arange(samples // 2 + 1) % samples].view(float)
-        within, self._beyond = dft[:, : 2 * len(self.k)], dft[:, 2 * len(self.k) :] / samples
-        self._analyse, self._sample = within / samples, 2 * within.T
-        self._sample[0] = 1
+        self.samples = 3 * len(k)
+        self.clock = np.exp(2j * np.pi / (step or 1) / self.samples * np.arange(self.samples))
 
-    def sidebands(self, phasors: Array) -> Array:
-        """[converter, phase, order] -> [converter, upper or lower, k], in a frame at angle 0."""
-        sequences = _TO_SEQUENCES @ phasors
-        bands = sequences.reshape(len(sequences), -1).take(self._sidebands, axis=1)
-        bands[:, 1, 0] = bands[:, 0, 0].conj()
-        if self.step == 1:
-            bands[:, 1, 1] += sequences[:, 0, 0].conj()
-        return bands
+    def _turns(self, orders: Array) -> Array:
+        """[sample, real and imaginary part of each order]. At these sizes a matrix product is
+        quicker than an FFT."""
+        count = self.samples * (self.step or 1)
+        turns = np.exp(-2j * np.pi / count * np.arange(count))
+        return turns[np.arange(self.samples)[:, None] * orders % count].view(float)
 
-    def place(self, bands: Array, dc_share: float = 0.5) -> Array:
-        """[converter, upper or lower, k] -> [converter, positive or negative sequence, order]."""
-        sequences = np.zeros((len(bands), 2, len(self.orders)), complex)
-        sequences[:, 0, self.upper] = bands[:, 0]
-        sequences[:, 1, self.lower[1:]] = bands[:, 1, 1:]
-        if self.step == 1:
-            sequences[:, 1, 0] *= dc_share
-            sequences[:, 0, 0] = sequences[:, 1, 0].conj()
-        return sequences
+    @cached_property
+    def _even(self) -> tuple[Array, Array]:
+        turns = self._turns(self.k)
+        sample = 2 * turns.T
+        sample[0] = 1
+        return sample, turns / self.samples
 
-    def phasors(self, bands: Array) -> Array:
-        """The inverse of `sidebands`, with no zero sequence."""
-        return _TO_PHASES @ self.place(bands)
+    @cached_property
+    def _odd(self) -> tuple[Array, Array]:
+        turns = self._turns(self.odd_k)
+        # Order 0 counts twice like the others, as the grid's phasor there does.
+        return 2 * turns.T, turns / self.samples / np.repeat(1 + (self.odd_k == 0), 2)
 
-    def waveforms(self, coefficients: Array) -> Array:
-        """Samples over the period of the lowest harmonic, along the last axis."""
-        flat = np.ascontiguousarray(coefficients, complex).view(float).reshape(-1, 2 * len(self.k))
-        return (flat @ self._sample).reshape(*coefficients.shape[:-1], self.samples)
+    def transforms(self, odd: bool) -> tuple[Array, Array]:
+        """The real matrices that sample a signal's coefficients, and that analyse its samples."""
+        return self._odd if odd else self._even
 
-    def coefficients(self, waveforms: Array) -> Array:
-        flat = waveforms.reshape(-1, self.samples) @ self._analyse
-        return flat.view(complex).reshape(*waveforms.shape[:-1], len(self.k))
+    def of(self, odd: Array) -> Array:
+        """[k, quantity]: the order that each coefficient stands for."""
+        return np.where(odd, self.odd_k[:, None], self.k[:, None])
 
-    def beyond(self, waveforms: Array) -> Array:
-        """The coefficients that `coefficients` cuts off, as far as the samples show them."""
-        return (waveforms @ self._beyond).view(complex)
+    def waveforms(self, coefficients: Array, odd: tuple[bool, ...]) -> Array:
+        """[signal, converter, k] -> samples over the period of the lowest harmonic."""
+        parts = np.ascontiguousarray(coefficients, complex).view(float)
+        return self._by_parity(parts, odd, 0, self.samples)
+
+    def coefficients(self, waveforms: Array, odd: tuple[bool, ...]) -> Array:
+        return self._by_parity(waveforms, odd, 1, 2 * len(self.k)).view(complex)
+
+    def _by_parity(self, values: Array, odd: tuple[bool, ...], which: int, width: int) -> Array:
+        result, even = np.empty((*values.shape[:-1], width)), odd.count(False)
+        for is_odd, rows in ((False, slice(even)), (True, slice(even, None))):
+            if (part := values[rows]).size:
+                flat, out = part.reshape(-1, part.shape[-1]), result[rows].reshape(-1, width)
+                np.matmul(flat, self.transforms(is_odd)[which], out=out)
+        return result
+
+    def beyond(self, waveforms: Array, odd: tuple[bool, ...]) -> Array:
+        """[signal, converter]: the largest coefficient that is cut off, as far as samples show."""
+        orders = (self.step or 1) * np.arange(len(self.k), self.samples // 2 + 1)
+        largest, even = np.zeros(waveforms.shape[:2]), odd.count(False)
+        for shift, rows in ((0, slice(even)), (self.step != 1, slice(even, None))):
+            if waveforms[rows].size:
+                cut = (waveforms[rows] @ self._turns(orders + shift)).view(complex)
+                largest[rows] = abs(cut).max(axis=2, initial=0) / self.samples
+        return largest
 
     def adopt(self, coefficients: Array, other: "Harmonics") -> Array:
         """Coefficients on another set of the same step, cut or padded to this one."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import forming_impedance, zero_sequence_admittance
+from hpfcli.cider.linearise import clean_steady_state, holding_impedance, zero_sequence_admittance
 from hpfcli.cider.park import SEQUENCES, phase_matrices, positive_sequence
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
@@ -100,10 +100,10 @@ def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
     return replace(fleet.conducting, admittance=lambda _: table, kind=kind, only_ports=False)
 
 
-def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-5) -> Branches:
-    """Grid-forming converters as their impedance, but `least_ohm` by type where that is zero."""
+def holding_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-5) -> Branches:
+    """Voltage-holding converters as their impedance, but `least_ohm` by type where that is 0."""
     frequencies = off_zero(orders)
-    impedance = forming_impedance(fleet.types, orders)
+    impedance = holding_impedance(fleet.types, orders)
     impedance[:, 0, orders == 1] = np.reshape(least_ohm, (-1, 1))
     zero = zero_sequence_admittance(fleet.types, frequencies)[:, None]
     table = phase_matrices(np.concatenate([1 / impedance, zero], axis=1))
@@ -111,14 +111,14 @@ def forming_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-
 
 
 def stand_in_resistance(fleet: Fleet) -> Array:
-    """By type of grid-forming converter: a thousandth of its base impedance."""
+    """By type of voltage-holding converter: a thousandth of its base impedance."""
     volts = np.zeros(len(fleet.types.rated_va))
     volts[fleet.branches.kind] = fleet.setpoint.real
-    return 1e-3 * volts**2 / fleet.types.rated_va[:, 0]
+    return 1e-3 * volts**2 / fleet.types.rated_va
 
 
-class FormingInjector(Injector):
-    """Grid-forming converters, which have no impedance at the positive-sequence fundamental.
+class HoldingInjector(Injector):
+    """Voltage-holding converters, which have no impedance at the positive-sequence fundamental.
 
     There the matrix gets a small resistance, and the EMF is raised by its voltage drop at the
     last current. That current is the state, so at the solution the resistance cancels exactly.
@@ -127,10 +127,10 @@ class FormingInjector(Injector):
     def __init__(self, fleet: Fleet, orders: Array) -> None:
         kind = fleet.branches.kind
         resistance = stand_in_resistance(fleet)
-        super().__init__(forming_branches(fleet, orders, resistance), orders)
+        super().__init__(holding_branches(fleet, orders, resistance), orders)
         self.resistance = resistance[kind]
         self.emf = fleet.setpoint * np.exp(1j * fleet.angle)
-        self.rated_a = fleet.equations.rated_va[:, 0] / fleet.setpoint.real
+        self.rated_a = fleet.equations.rated_va / fleet.setpoint.real
         self.constant[..., self.fundamental] = np.outer(self.emf / self.resistance, SEQUENCES[0])
         self.current = np.zeros(len(fleet), complex)
 
@@ -149,21 +149,26 @@ class FormingInjector(Injector):
 
 
 class FixedSpectrumInjector(Injector):
-    """Grid-following converters in the decoupled method. `ratios` is `I_h / I_1` for each phase.
+    """Converters in the decoupled method. `ratios` is `I_h / I_1` for each phase.
 
-    The state is the positive-sequence fundamental voltage.
+    The state is the fundamental voltage, on three phases its positive sequence.
     """
 
     def __init__(self, fleet: Fleet, orders: Array, ratios: Array, share: float) -> None:
         super().__init__(fleet.branches, orders)
-        self.ratios = ratios
+        self.fleet, self.ratios = fleet, ratios[:, : fleet.form.phases]
         self.power = share * fleet.setpoint
-        self.volts = np.sqrt(3) * fleet.nominal_v
+        self.volts = fleet.equations.nominal_v
 
     def inject(self, state: Array, alone: bool) -> Array:
-        current = (self.power / (state[:, 0] * self.volts)).conj()
-        first = (current[:, None] * SEQUENCES[0])[..., None]
+        fleet, voltage = self.fleet, state[:, 0] * self.volts
+        if fleet.meets_setpoint:
+            current = (self.power / voltage).conj()
+        else:
+            steady = clean_steady_state(fleet.equations, abs(voltage) + 0j, self.power)
+            current = steady.output * voltage / abs(voltage)
+        first = (current[:, None] * fleet.balanced)[..., None]
         return first if alone else first * self.ratios
 
     def observe(self, voltages: Array) -> Array:
-        return (positive_sequence(self.first_harmonic(voltages)) / self.volts)[:, None]
+        return (self.fleet.along(self.first_harmonic(voltages)) / self.volts)[:, None]

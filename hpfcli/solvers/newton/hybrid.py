@@ -32,7 +32,7 @@ class Ports:
     """First the branches of the grid-forming converters, then the following conductors."""
 
     def __init__(self, network: Network, following: list[Branches]) -> None:
-        forming = [fleet.branches for fleet in network.fleets if fleet.types.forming]
+        forming = [fleet.branches for fleet in network.fleets if fleet.form.holds_voltage]
         none = np.zeros(0, int)
         phases = np.concatenate([none, *(group.start.ravel() for group in forming)])
         stars = np.concatenate([none, *(group.end.ravel() for group in forming)])

@@ -15,7 +15,7 @@ from hpfcli.solvers.harmonic.coupled import has_followers, solve_coupled, with_e
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
-    FormingInjector,
+    HoldingInjector,
     Injector,
     LoadInjector,
 )
@@ -24,7 +24,7 @@ from hpfcli.solvers.newton.resources import (
     CoupledDevices,
     FollowingConverters,
     FundamentalDriven,
-    forming_equations,
+    holding_equations,
 )
 from hpfcli.solvers.solution import Solution, complete_flows
 
@@ -62,11 +62,11 @@ class Newton:
         self.network, self.harmonics = network, harmonics
         self.orders = orders = harmonics.orders
         injectors = other_injectors(network, orders, 1)
-        self.constant = [i for i in injectors if not isinstance(i, FormingInjector | LoadInjector)]
+        self.constant = [i for i in injectors if not isinstance(i, HoldingInjector | LoadInjector)]
         self.converters = {
             place: FollowingConverters(fleet, harmonics)
             for place, fleet in enumerate(network.fleets)
-            if not (fleet.types.forming or stand_ins)
+            if not (fleet.form.holds_voltage or stand_ins)
         }
         self.following: list[FollowingConverters | FundamentalDriven | CoupledDevices] = [
             *self.converters.values(),
@@ -85,9 +85,9 @@ class Newton:
         self.shunt = sparse.diags_array(np.repeat(self.grid.shunt, width))
 
         # A forming port must meet its converter's equations; at any other, no current is left.
-        self.formers = [fleet for fleet in network.fleets if fleet.types.forming]
+        self.formers = [fleet for fleet in network.fleets if fleet.form.holds_voltage]
         others = (len(self.ports) - self.ports.forming) * width
-        parts = [forming_equations(fleet, orders) for fleet in self.formers]
+        parts = [holding_equations(fleet, orders) for fleet in self.formers]
         parts.append(
             (sparse.csr_array((others, others)), sparse.eye_array(others), np.zeros(others))
         )

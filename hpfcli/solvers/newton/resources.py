@@ -8,17 +8,19 @@ from scipy import sparse
 
 from hpfcli.arrays import Array
 from hpfcli.cider.linearise import (
+    Linearised,
     clean_steady_state,
-    forming_impedance,
+    holding_impedance,
     zero_sequence_admittance,
 )
-from hpfcli.cider.park import SEQUENCES, own_frame, phase_matrices, positive_sequence
+from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.grid.converters import Fleet
-from hpfcli.solvers.harmonic.following import Orbit
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import CoupledDeviceInjector, Injector
+from hpfcli.solvers.harmonic.orbit import Orbit, relative_effects
+from hpfcli.solvers.harmonic.terminals import terminal_of
 from hpfcli.solvers.newton.hybrid import by_order, real_form
-from hpfcli.solvers.newton.toeplitz import GridResponse, to_complex
+from hpfcli.solvers.newton.toeplitz import GridResponse
 from hpfcli.solvers.sparse.nodal import off_zero
 
 _LONG_STEP = 0.15  # per unit
@@ -33,48 +35,48 @@ class FollowingConverters:
         self.voltages = np.zeros(0)
 
     def operating_points(self, voltages: Array) -> Array:
-        """[converter, state, real vector]."""
+        """The signals and then the probes, [converter, quantity, k]."""
         fleet, harmonics = self.fleet, self.harmonics
         # After a long step the last linearisation says less than a fresh guess does.
-        if (
-            self.responses
-            and abs(voltages - self.voltages).max() < _LONG_STEP * fleet.nominal_v.max()
-        ):
+        long_step = _LONG_STEP * fleet.equations.nominal_v.max() / np.sqrt(fleet.form.phases)
+        if self.responses and abs(voltages - self.voltages).max() < long_step:
             steps = (voltages - self.voltages).reshape(len(fleet), -1).view(float)
             pairs = zip(self.responses, steps, strict=True)
-            return np.array([each.states + each.state_gain @ step for each, step in pairs])
-        v_d = abs(positive_sequence(voltages[..., harmonics.fundamental]))
-        _, mean = clean_steady_state(fleet.equations, v_d + 0j, fleet.setpoint)
-        return mean.swapaxes(0, 1) * (np.arange(2 * len(harmonics.k) - 1) == 0)
+            return np.array([each.inner + each.inner_gain @ step for each, step in pairs])
+        level = abs(fleet.along(voltages[..., harmonics.fundamental]))
+        steady = clean_steady_state(fleet.equations, level + 0j, fleet.setpoint)
+        inner = steady.part(slice(fleet.form.rows.signals.start, None))
+        return inner[..., None] * (harmonics.k == 0) + 0j
 
     def respond(self, voltages: Array) -> tuple[Array, sparse.sparray]:
         fleet = self.fleet
         self.responses = [
             GridResponse.at(
-                fleet.equations.take(np.array([i])),
+                fleet.equations.take([i]),
                 fleet.setpoint[[i]],
                 self.harmonics,
-                states,
+                inner[: len(fleet.form.odd_signals)],
                 voltages[i],
             )
-            for i, states in enumerate(self.operating_points(voltages))
+            for i, inner in enumerate(self.operating_points(voltages))
         ]
         self.voltages = voltages
         currents = np.array([response.current for response in self.responses])
         return currents, sparse.block_diag([sparse.csr_array(r.gain) for r in self.responses])
 
     def orbit(self) -> Orbit:
-        harmonics, equations = self.harmonics, self.fleet.equations
-        bands = harmonics.sidebands(self.voltages)
-        states = harmonics.waveforms(to_complex(self.operating_points(self.voltages))).swapaxes(
-            0, 1
+        fleet, form, harmonics = self.fleet, self.fleet.form, self.harmonics
+        voltage = fleet.along(self.voltages[..., harmonics.fundamental])
+        inner = self.operating_points(self.voltages)
+        signals, probes = np.split(inner, [len(form.odd_signals)], axis=1)
+        model = Linearised.at(fleet.equations, signals[..., 0], fleet.setpoint)
+        edge = harmonics.of(form.odd_rows[form.rows.slopes])[-1:]
+        response = model.response(edge, form.columns.terms)[:, 0]
+        response[:, form.rows.output] = (
+            terminal_of(form, harmonics).to_bands @ response[:, form.rows.output]
         )
-        imposed = harmonics.waveforms(own_frame(bands)).swapaxes(0, 1)
-        terms = equations.terms(states, imposed, self.fleet.setpoint)
-        signals = equations.linear(states, imposed, terms)[1]
-        return Orbit(
-            harmonics, bands, *(harmonics.coefficients(x).swapaxes(0, 1) for x in (signals, terms))
-        )
+        reach = relative_effects(fleet.equations, response)
+        return Orbit(form, harmonics, voltage, signals, probes, reach)
 
 
 class FundamentalDriven:
@@ -119,9 +121,9 @@ class CoupledDevices:
         return currents.view(complex).reshape(voltages.shape), self.gain
 
 
-def forming_equations(fleet: Fleet, orders: Array) -> tuple[sparse.sparray, sparse.sparray, Array]:
-    """Grid-forming converters are linear: `on_voltage @ v + on_current @ i = emf`."""
-    impedance = forming_impedance(fleet.equations, orders)
+def holding_equations(fleet: Fleet, orders: Array) -> tuple[sparse.sparray, sparse.sparray, Array]:
+    """Voltage-holding converters are linear: `on_voltage @ v + on_current @ i = emf`."""
+    impedance = holding_impedance(fleet.equations, orders)
     zero = zero_sequence_admittance(fleet.equations, off_zero(orders))[:, None]
     on_voltage = phase_matrices(np.concatenate([np.ones_like(impedance), zero], axis=1))
     on_current = phase_matrices(np.concatenate([impedance, np.ones_like(zero)], axis=1))
