@@ -11,15 +11,32 @@ from hpfcli.version import __version__
 
 if TYPE_CHECKING:
     from hpfcli.case.load import load_case
+    from hpfcli.case.models import register_model
     from hpfcli.case.schema import Case
+    from hpfcli.cider.unit import Unit
+    from hpfcli.models.base import ConverterModel
     from hpfcli.result import Result
     from hpfcli.solving import solve
 
-__all__ = ["Case", "InputError", "NoSolutionError", "Result", "__version__", "load_case", "solve"]
+__all__ = [
+    "Case",
+    "ConverterModel",
+    "InputError",
+    "NoSolutionError",
+    "Result",
+    "Unit",
+    "__version__",
+    "load_case",
+    "register_model",
+    "solve",
+]
 
 # Loaded on first use, so that `hpf --help` does not wait for numpy and scipy.
 _HOMES = {
     "Case": "hpfcli.case.schema",
+    "ConverterModel": "hpfcli.models.base",
+    "Unit": "hpfcli.cider.unit",
+    "register_model": "hpfcli.case.models",
     "Result": "hpfcli.result",
     "load_case": "hpfcli.case.load",
     "solve": "hpfcli.solving",

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from hpfcli.case.findings import Findings
+from hpfcli.case.models import DEFAULT_MODEL, known_models
 from hpfcli.case.schema.ciders import CiderType, model_of
 from hpfcli.case.yaml_reader import Location
 from hpfcli.errors import did_you_mean
@@ -50,6 +51,7 @@ def validate(
         location = [step for step in error["loc"] if step != "[key]"]
         if error["type"] == "extra_forbidden":
             hint = _key_hint(str(location[-1]), _keys_at(model, location[:-1], findings.data))
+            hint = _other_model_hint(location, findings.data) or hint
             misspelt.add((*location[:-1], hint))
             findings.fault(location, f"unknown key '{location[-1]}'", hint)
         elif error["type"] != "missing":
@@ -63,6 +65,15 @@ def _key_hint(key: str, keys: list[str]) -> str:
     if key.partition(":")[0] in keys:
         return "put a space after the colon"
     return did_you_mean(key, keys) or "`hpf schema` lists the keys"
+
+
+def _other_model_hint(location: Location, data: Any) -> str:
+    if len(location) != 3 or location[0] != "cider_types":
+        return ""
+    _, kind, key = location
+    own = data["cider_types"][kind].get("model") or DEFAULT_MODEL
+    owners = [name for name, model in known_models().items() if key in model.model_fields]
+    return f"it is a key of `model: {owners[0]}`, and this type has `{own}`" if owners else ""
 
 
 def _keys_at(model: type[BaseModel], location: Location, data: Any) -> list[str]:
@@ -96,7 +107,8 @@ def _reword(error: Any) -> tuple[str, str]:
     if kind in _SHAPES:
         return f"must be {_SHAPES[kind]}, not {shown}", ""
     if kind == "literal_error":
-        choices = re.findall(r"'([^']*)'", context["expected"])
+        expected = context["expected"]
+        choices = re.findall(r"'([^']*)'", expected) or re.findall(r"\d+", expected)
         return f"unknown choice {shown}", did_you_mean(str(value), choices)
     if kind in ("float_parsing", "int_parsing", "int_from_float", "finite_number"):
         return _reword_number(str(value)[:60], kind)

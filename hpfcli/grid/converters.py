@@ -62,7 +62,7 @@ class Fleet:
 def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> list[Fleet]:
     volts = nominal.tolist()
     variants, variant = numbered(
-        (c.type, volts[wiring.nodes[c.node]] * (sqrt(3) if len(c.phases) > 1 else 1))
+        (c.type, volts[wiring.nodes[c.node]] * (sqrt(3) if c.between_phases else 1))
         for c in case.ciders
     )
     built = []
@@ -88,6 +88,10 @@ def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> l
 
 
 def _ends(ciders: list[Cider], form: Form, wiring: Wiring) -> tuple[Array, Array]:
+    if form.phases == 1:
+        start = np.array([wiring.key(each.node, each.phases[0]) for each in ciders])
+        returns = [each.phases[1] if len(each.phases) > 1 else each.neutral for each in ciders]
+        return start, np.array(list(map(wiring.star_point, (c.node for c in ciders), returns)))
     start = wiring.keys([cider.node for cider in ciders], "abc")
     end = np.full_like(start, GROUNDED)
     if form.zero_sequence:

@@ -1,12 +1,13 @@
 """Converters (CIDERs) and their types."""
 
+from types import GenericAlias
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, GetCoreSchemaHandler, GetJsonSchemaHandler, TypeAdapter, model_validator
 from pydantic_core import core_schema
 
 from hpfcli.case.models import DEFAULT_MODEL, built_in_models, find_model
-from hpfcli.case.schema.connection import ABC, GROUND, Conductor
+from hpfcli.case.schema.connection import ABC, GROUND, Conductor, Conductors
 from hpfcli.case.schema.fields import AnyCase, Element, Name, Number, Positive, Schema
 from hpfcli.case.schema.power import POWER_KEYS, Power
 
@@ -33,6 +34,11 @@ class CiderType(Schema):
         """Then a converter gives a voltage, and sets the frequency. Otherwise it gives a power."""
         return False
 
+    @property
+    def has_nameplate(self) -> bool:
+        """Then its voltage and current are held to its rating."""
+        return False
+
     def equations(self, unit: Any) -> None:
         raise NotImplementedError
 
@@ -44,6 +50,21 @@ class CiderType(Schema):
     def terminal_voltage(self, nominal_v: float) -> float:
         """What it is made for, on conductors with this nominal voltage between them."""
         return nominal_v
+
+    def fits(self, nominal_v: float, between_phases: bool) -> bool:
+        return True
+
+    def flaw(self, frequency_hz: float) -> str:
+        """Why its equations cannot be used, if they cannot."""
+        return ""
+
+    def designed(self, frequency_hz: float) -> Self:
+        """With all that a generic design adds."""
+        return self
+
+    def generic_keys(self, frequency_hz: float) -> list[str]:
+        """The keys in which that design chooses something."""
+        return []
 
     def caution(self, terminal_v: float, with_dc: bool) -> str:
         """Why a real converter of this type could not work at that voltage, if it could not."""
@@ -65,10 +86,11 @@ class CiderType(Schema):
         if cls.__base__ is not Schema:
             return handler(schema)
         models = built_in_models()
-        choices = [
-            handler(TypeAdapter(list[model]).core_schema)["items"] for model in models.values()
-        ]  # type: ignore[valid-type]
-        return {"anyOf": choices}
+        # Only inside a list does a model become a reference to its definition.
+        lists = (TypeAdapter(GenericAlias(list, model)) for model in models.values())
+        choices = [handler(each.core_schema)["items"] for each in lists]
+        own = {"title": "own model", "type": "object", "required": ["model"]}
+        return {"anyOf": [*choices, own | {"properties": {"model": {"not": {"enum": [*models]}}}}]}
 
 
 def model_of(data: dict[str, Any]) -> type[CiderType]:
@@ -87,20 +109,26 @@ def _dumped(kind: CiderType, how: Any) -> Any:
 
 
 class Cider(Power, Element):
-    """A three-phase converter: a power if grid-following, a voltage if grid-forming."""
+    """A converter. It takes a power, or if it is a grid-forming `cascade`, a voltage."""
 
     node: Name = Field(description="Node it is connected to.")
     type: Name = Field(description="Name of its converter type.")
-    voltage_ln_v: Positive | None = Field(None, description="Grid-forming: voltage setpoint.")
-    angle_deg: Number | None = Field(None, description="Grid-forming: its angle, 0 by default.")
+    phases: Conductors = Field(
+        ABC,
+        description="Of a single-phase type: one conductor, such as `b`, or the two that it lies "
+        "between, such as `ab`.",
+    )
+    voltage_ln_v: Positive | None = Field(None, description="Grid-forming cascade: its voltage.")
+    angle_deg: Number | None = Field(None, description="Its angle, 0 by default.")
     neutral: Conductor | None = Field(
         None,
-        description="Where a fourth wire goes. By default `n` if the node has it, else ground.",
+        description="Where a fourth wire, or a single phase's return, goes. By default `n` if the "
+        "node has it, else ground.",
     )
 
     @property
-    def phases(self) -> tuple[str, ...]:
-        return ABC
+    def between_phases(self) -> bool:
+        return len(self.phases) > 1 and self.phases[1] not in ("n", GROUND)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

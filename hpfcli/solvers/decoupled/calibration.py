@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import cos, sin
+from math import cos, sin, sqrt
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -22,11 +22,12 @@ Solve = Callable[[Network, bool], Solution]  # given whether the network is bala
 
 _POINTS_PER_RADIAN = 5
 _INTERPOLATION_ERROR = 1e-9
+_SPLIT_PHASE_FROM = (sqrt(3) + 2) / 2  # times the phase voltage
 
 
 @dataclass
 class _Family:
-    """Converters of one type on one voltage level, which differ only in their power angle.
+    """Converters of one type, level and phases, which differ only in their power angle.
 
     Their spectrum is a smooth function of that angle. If they are many, it is solved at a few
     Chebyshev points and interpolated, provided the series' last terms show that to be exact.
@@ -66,12 +67,19 @@ class _Family:
 def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
     """The orders, and `I_h / I_1` as [converter, phase, order]."""
     case, first = network.case, network.case.sources[0]
-    level = (network.nominal_v / network.nominal_v[network.nodes[first.node]]).tolist()
-    groups = positions_by(case.ciders, lambda cider: (cider.type, level[network.nodes[cider.node]]))
+    places = [_place(network, cider) for cider in case.ciders]
+    groups = positions_by(
+        zip(case.ciders, places, strict=True), lambda each: (each[0].type, each[1])
+    )
     angles = np.angle([cider.power_va for cider in case.ciders]).round(12)
     families = [
-        _Family(positions, case.ciders[positions[0]], _referred(first, ratio), angles[positions])
-        for (kind, ratio), positions in groups.items()
+        _Family(
+            positions,
+            case.ciders[positions[0]].model_copy(update={"phases": phases}),
+            _referred(first, volts / network.nominal_v[network.nodes[first.node]]),
+            angles[positions],
+        )
+        for (kind, (phases, volts)), positions in groups.items()
         if not case.cider_types[kind].holds_voltage
     ]
     if any(family.interpolated for family in families):
@@ -90,6 +98,21 @@ def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
     return found
 
 
+def _place(network: Network, cider: Cider) -> tuple[tuple[str, ...], float]:
+    """The phases that stand for a converter's on a three-phase source, and their voltage."""
+    nominal_v = float(network.nominal_v[network.nodes[cider.node]])
+    kind = network.case.cider_types[cider.type]
+    if kind.phase_count == 3:
+        return ABC, nominal_v
+    own = tuple(phase for phase in cider.phases if phase in ABC)
+    if not cider.between_phases:
+        return own or ABC[:1], nominal_v
+    is_split = kind.terminal_voltage(nominal_v) > _SPLIT_PHASE_FROM * nominal_v
+    if is_split or len(own) < 2:
+        return own[:1] or ABC[:1], nominal_v * (2 if is_split else sqrt(3))
+    return own, nominal_v
+
+
 def _ratios(case: Case, families: list[_Family], solve: Solve) -> tuple[Array, Array] | None:
     """Each converter to be solved gets a copy of the source to itself, and all go at once."""
     bench = case.model_copy(update={section: [] for section in ELEMENT_SECTIONS} | {"nodes": {}})
@@ -100,7 +123,8 @@ def _ratios(case: Case, families: list[_Family], solve: Solve) -> tuple[Array, A
             power = {"p_kw": kva * cos(angle), "q_kvar": kva * sin(angle), "neutral": None}
             bench.sources.append(family.source.model_copy(update={"node": node}))
             bench.ciders.append(family.example.model_copy(update={"node": node, **power}))
-    solution = solve(Network(bench), not case.sources[0].phase_spectra)
+    is_balanced = all(family.example.phases == ABC for family in families)
+    solution = solve(Network(bench), is_balanced and not case.sources[0].phase_spectra)
     reported = (solution.orders >= 1) & (solution.orders <= case.max_harmonic)
     currents = np.empty((len(bench.ciders), 3, np.count_nonzero(reported)), complex)
     for group, flow in solution.flows:

@@ -31,7 +31,7 @@ class Orbit:
         return Linearised.at(fleet.equations, self.signals[..., 0], fleet.setpoint)
 
     def signals_at(self, clock: Array) -> Array:
-        """[signal, converter, instant], where `clock` [converter, instant] is exp(j w t)."""
+        """[signal, converter, instant], where `clock` [converter or 1, instant] is exp(j w t)."""
         return self._sampled(self.signals, np.array(self.form.odd_signals, bool), clock)
 
     def probe_at(self, name: str, clock: Array) -> Array:
