@@ -87,8 +87,8 @@ class CiderType(Schema):
             return handler(schema)
         models = built_in_models()
         # Only inside a list does a model become a reference to its definition.
-        lists = (TypeAdapter(GenericAlias(list, model)) for model in models.values())
-        choices = [handler(each.core_schema)["items"] for each in lists]
+        lists: list[Any] = [GenericAlias(list, model) for model in models.values()]
+        choices = [handler(TypeAdapter(each).core_schema)["items"] for each in lists]
         own = {"title": "own model", "type": "object", "required": ["model"]}
         return {"anyOf": [*choices, own | {"properties": {"model": {"not": {"enum": [*models]}}}}]}
 
