@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from hpfcli.arrays import Array
+from hpfcli.arrays import Array, distinct
 from hpfcli.case.findings import singular
 from hpfcli.errors import Fault, InputError
-from hpfcli.grid.branches import GROUNDED, Branches
+from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
 
 MAX_CONVERTERS = 100
@@ -15,7 +15,7 @@ MAX_CONVERTERS = 100
 def require_lumped(network: Network, study: str) -> None:
     faults = []
     for group in network.branches:
-        if group.circuit is None:
+        if group.circuit is None and not group.numerical:
             names = network.case.element_names(group.section)
             faults += [f"{singular(group.section)} '{names[owner]}'" for owner in group.owner]
     if faults:
@@ -48,14 +48,19 @@ class LumpedGrid:
     converters that hold their voltage.
 
     The converters' outputs, flattened from [converter, phase] fleet by fleet, enter through
-    `from_outputs`; `to_imposed` gives what the grid imposes on them in turn.
+    `from_outputs`; `to_imposed` gives what the grid imposes on them in turn. The `aids` of another
+    tool's solver are no circuit, and are left out.
     """
 
     def __init__(self, network: Network, passive: list[Branches]) -> None:
         self.network = network
         self.omega = 2 * np.pi * network.case.frequency_hz
-        groups = passive + [sources.branches for sources in network.sources]
-        groups += network.references(groups + [fleet.conducting for fleet in network.fleets])
+        self.aids = [group for group in passive if group.numerical]
+        groups = [group for group in passive if not group.numerical]
+        groups += [sources.branches for sources in network.sources]
+        converters = [fleet.conducting for fleet in network.fleets]
+        groups += self._aids_as_references(groups + converters)
+        groups += network.references(groups + converters)
         self.groups = groups
         self.circuits = {id(group): group.circuit() for group in groups if group.circuit}
         self.size = network.size
@@ -82,6 +87,25 @@ class LumpedGrid:
                 self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
         self.to_imposed = sparse.vstack(terminals, "csr")
         self.from_outputs = self.to_imposed.T
+
+    def _aids_as_references(self, groups: list[Branches]) -> list[Branches]:
+        """Where only the aids ground a part, they set its common mode: their currents sum to zero.
+
+        A resistor on that sum does the same, carries no current, and keeps the matrix well scaled.
+        """
+        if not self.aids:
+            return []
+        conductors = np.concatenate([aid.start[:, 0] for aid in self.aids])
+        siemens = np.concatenate([abs(aid.admittance(np.ones(1))).ravel() for aid in self.aids])
+        part = np.append(self.network.ungrounded_parts(groups), 0)[conductors]
+        built = []
+        for floating in distinct(part[part > 0]):
+            start, weights = conductors[part == floating], siemens[part == floating]
+            one = np.ones((1, 1, 1))
+            circuit = Circuit.inner(one, 0 * one, one * weights / weights.sum())
+            end = np.full_like(start, GROUNDED)
+            built.append(lumped("references", np.zeros(1, int), start, end, circuit))
+        return built
 
     def _reserve(self, count: int) -> slice:
         self.size += count
@@ -131,7 +155,10 @@ class LumpedGrid:
         network = self.network
         labels = [(f"node {network.node_names[node]}", "voltage") for node in network.node_of]
         for group in self.groups:
-            if per_entry := self.circuits[id(group)].p.shape[1]:
+            per_entry = self.circuits[id(group)].p.shape[1]
+            if group.section == "references":
+                labels += [("grid", "current")] * per_entry
+            elif per_entry:
                 names, kind = network.case.element_names(group.section), singular(group.section)
                 what = "current" if per_entry == 1 or group.start.shape[1] > 1 else "L-C circuit"
                 labels += [(f"{kind} {names[o]}", what) for o in np.repeat(group.owner, per_entry)]

@@ -8,7 +8,14 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
-from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.dynamics.periodic import (
+    SAME_EIGENVALUE,
+    Exponent,
+    PeriodicSystem,
+    equal_values,
+    participation,
+)
+from hpfcli.ties import largest
 
 _SHIFT_PER_S = 1e5
 _INFINITE_PER_S = 1e10  # algebraic unknowns show up as eigenvalues beyond this
@@ -26,10 +33,12 @@ def frozen_exponents(system: PeriodicSystem) -> list[Exponent]:
     inverted = shifted.solve(system.e[:, dynamic].toarray())[dynamic]
     reciprocals, left, right = linalg.eig(inverted, left=True)
     found = []
-    for i in np.flatnonzero((abs(reciprocals) > 1 / _INFINITE_PER_S) & (reciprocals.imag <= 0)):
-        participation = np.zeros(system.size)
-        participation[dynamic] = abs(left[:, i] * right[:, i])
-        found.append(Exponent(_SHIFT_PER_S + 1 / reciprocals[i], participation))
+    values = _SHIFT_PER_S + 1 / np.where(reciprocals == 0, 1, reciprocals)
+    upper_half = values.imag >= -SAME_EIGENVALUE * np.maximum(abs(values), 1)
+    for i in np.flatnonzero((abs(reciprocals) > 1 / _INFINITE_PER_S) & upper_half):
+        shares, same = np.zeros(system.size), equal_values(values, values[i], 1.0)
+        shares[dynamic] = participation(right[:, same], left[:, same].conj())
+        found.append(Exponent(values[i], shares, estimate=bool(system.models)))
     return sorted(found, key=lambda exponent: -exponent.value.real)
 
 
@@ -69,11 +78,11 @@ class Hill:
         for reciprocal, vector in zip(reciprocals, right.T, strict=True):
             energy = abs(vector.reshape(len(self.orders), -1)) ** 2 @ system.storage
             if energy[[0, 1, -2, -1]].sum() < 1e-4 * energy.sum():
-                adjoint = left[:, abs(others - reciprocal).argmin()]
-                shares = abs(
-                    (adjoint * (self.e @ vector)).reshape(len(self.orders), -1).sum(axis=0)
-                )
-                order = self.orders[energy.argmax()]
+                vectors = self.e @ right[:, equal_values(reciprocals, reciprocal, 1.0)]
+                adjoints = left[:, np.argsort(abs(others - reciprocal))[: vectors.shape[1]]]
+                dual = vectors @ np.linalg.pinv(adjoints.T @ vectors) * adjoints
+                shares = abs(dual.reshape(len(self.orders), system.size, -1).sum(axis=(0, 2)))
+                order = self.orders[largest(energy)]
                 found.append(
                     Exponent(shift + 1 / reciprocal + 1j * order * system.grid.omega, shares)
                 )

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import linalg
 
 from hpfcli.arrays import Array
-from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.dynamics.periodic import (
+    SAME_EIGENVALUE,
+    Exponent,
+    PeriodicSystem,
+    equal_values,
+    participation,
+)
 from hpfcli.dynamics.radau import STAGES, Radau, Tangent, flatten
 from hpfcli.progress import Progress
 
@@ -62,16 +68,25 @@ class Monodromy:
         left, right, growth = self._factors()
         multipliers, adjoint, vectors = linalg.eig(right @ left, left=True)
         size = abs(multipliers)
-        usable = np.flatnonzero((multipliers.imag >= 0) & (size > SMALLEST_MULTIPLIER * size.max()))
+        upper_half = multipliers.imag >= -SAME_EIGENVALUE * size
+        usable = np.flatnonzero(upper_half & (size > SMALLEST_MULTIPLIER * size.max()))
         chosen = usable[np.argsort(-size[usable])][: 2 * count]
         omega = self.system.grid.omega
-        values = (np.log(multipliers[chosen]) + growth) * omega / (2 * np.pi)
-        shapes = left @ vectors[:, chosen]
-        participation = abs(shapes * (right.T @ adjoint[:, chosen].conj()))
-        values += 1j * omega * self._dominant_orders(shapes, values)
+        values = (np.log(multipliers[chosen] + 0j) + growth) * omega / (2 * np.pi)
+        if not len(chosen):
+            return []
+        disturbance = np.random.default_rng(0).normal(size=self.system.size) * self.system.scale
+        shapes, shares = [], []
+        for multiplier in multipliers[chosen]:
+            same = equal_values(multipliers, multiplier)
+            own, dual = left @ vectors[:, same], right.T @ adjoint[:, same].conj()
+            shares.append(participation(own, dual))
+            # One fixed disturbance's part in these modes does not depend on their single vectors.
+            shapes.append(own @ np.linalg.pinv(dual.T @ own) @ (dual.T @ disturbance))
+        values += 1j * omega * self._dominant_orders(np.array(shapes).T, values)
         return [
             Exponent(value, share)
-            for value, share in zip(values, participation.T, strict=True)
+            for value, share in zip(values, shares, strict=True)
             if abs(value) <= RESOLVED_ORDER * omega
         ]
 

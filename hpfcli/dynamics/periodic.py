@@ -13,16 +13,19 @@ from hpfcli.grid.branches import Branches
 from hpfcli.grid.loads import circuits
 from hpfcli.solvers.solution import Solution
 
+SAME_EIGENVALUE = 1e-7
 _DELAY_TO_ORDER, _DELAY_ERROR = 120, 1e-4
+_LEAST_STORAGE_S = 1e-9
 
 
 @dataclass
 class Exponent:
     """A mode's growth rate plus j times its dominant angular frequency in the phases, and the
-    participation factor of each state."""
+    participation factor of each state. An `estimate` is that of one instant, not of a period."""
 
     value: complex
     participation: Array
+    estimate: bool = False
 
 
 class PeriodicSystem:
@@ -47,7 +50,9 @@ class PeriodicSystem:
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
             self.owners += [(f"converter {name}", state) for name in names for state in model.names]
             scales.append(model.scales[..., 0].T.ravel())
-            weights.append(model.storage.ravel())
+            # So that a model which names no L or C still has an energy to judge frequencies by.
+            least = _LEAST_STORAGE_S * equations.rated_va[:, None] / model.scales[..., 0].T ** 2
+            weights.append(np.maximum(model.storage, least * model.is_ac).ravel())
             masses.append(np.tile(model.mass, len(fleet)))
             index = first + np.arange(model.storage.size).reshape(len(fleet), -1)
             outputs.append(index[:, model.output].ravel())
@@ -82,23 +87,32 @@ class PeriodicSystem:
         return own.T @ (a @ own + b @ self.grid.to_imposed @ of_grid)
 
 
+def equal_values(values: Array, value: complex, least: float = 0.0) -> Array:
+    """The places of those eigenvalues that only rounding tells from this one."""
+    return np.flatnonzero(abs(values - value) <= SAME_EIGENVALUE * max(abs(value), least))
+
+
+def participation(right: Array, left: Array) -> Array:
+    """Of each state, in the modes whose vectors are the columns. Like phases and like converters
+    give equal modes, whose single vectors are arbitrary. This sum over them is not."""
+    return abs((right @ np.linalg.pinv(left.T @ right) * left).sum(axis=1))
+
+
 def _passive_with_frozen_loads(solution: Solution) -> list[Branches]:
-    """A load that is no impedance becomes the one that draws its solved fundamental current."""
+    """A load whose circuit stands for its power gets the one that draws its solved current.
+
+    Any other keeps the circuit that the case gives it, if any, as in the simulation.
+    """
     network, loads = solution.network, solution.network.active_loads
-    passive = [group for group in network.passive if not group.numerical]
     if loads is None:
-        return passive
-    ports = loads.branches
-    voltage = ports.voltages(solution.fundamental)[:, 0]
-    admittance = loads.drawn(voltage) / voltage
-    admittance[admittance.real < 0] = 0  # generation with no model of its own is a current source
-    series = np.array(
-        [1.0 if sum(each.shares) == 0 else each.shares[0] for each in network.case.loads]
-    )
-    share = series[ports.owner]
+        return network.passive
+    shares = np.array([each.shares for each in network.case.loads])[loads.branches.owner]
+    voltage = loads.branches.voltages(solution.fundamental)[:, 0]
+    series, parallel = loads.drawn(voltage) / voltage * shares.T
+    frozen = shares.any(axis=1) & ((series + parallel).real >= 0)
+    ports = loads.branches.select(frozen)
     kept = []
-    for group in passive:
+    for group in network.passive:
         stays = ~np.isin(group.owner, ports.owner) | (group.section != "loads")
         kept += [group.select(stays)] if stays.any() else []
-    ends = ports.owner, ports.start, ports.end
-    return kept + circuits(*ends, admittance * share, admittance * (1 - share))
+    return kept + circuits(ports.owner, ports.start, ports.end, series[frozen], parallel[frozen])

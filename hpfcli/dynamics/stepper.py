@@ -5,13 +5,17 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.radau import STAGES, Radau, Tangent
+from hpfcli.ties import largest
 
 _TOLERANCE = 1e-10
-_RUNAWAY = 100  # times a filter's rated current or voltage
+_ROUNDING_UP_TO = 1e-8
+_RUNAWAY = 100  # times a state's rated current or voltage
 _KEPT_BYTES = 2**30
 
 
-class Diverged(Exception):
+class StepFailed(Exception):
+    """`fleet` and `entry` name the converter that was furthest from its rating."""
+
     def __init__(self, time: float, fleet: int, entry: int) -> None:
         self.time, self.fleet, self.entry = time, fleet, entry
 
@@ -24,11 +28,11 @@ class Stepper:
         self,
         radau: Radau,
         models: list[PhaseModel],
-        scales: list[Array],
         z: Array,
         states: list[Array],
     ) -> None:
-        self.radau, self.models, self.scales = radau, models, scales
+        self.radau, self.models = radau, models
+        self.scales = [model.scales for model in models]
         self.z, self.states = z, states
         self._tangents: dict[int, Tangent] = {}
         self._rises: dict[int, list[Array]] = {}
@@ -91,7 +95,8 @@ class Stepper:
             )
             if not np.isfinite(size):
                 break
-            if size < _TOLERANCE:
+            # Behind a large impedance, rounding alone keeps the steps above the tolerance.
+            if size < _TOLERANCE or last / 2 < size < _ROUNDING_UP_TO:
                 if max(each.max() for each in self._excursions(stages)) > _RUNAWAY:
                     break
                 self._rises[step] = [
@@ -104,10 +109,10 @@ class Stepper:
                 tangent = None
             last = size
         excursions = self._excursions(self.states)
-        fleet = int(np.argmax([each.max() for each in excursions]))
-        raise Diverged(float(times[0]), fleet, int(excursions[fleet].argmax()))
+        fleet = largest([each.max() for each in excursions])
+        raise StepFailed(float(times[0]), fleet, largest(excursions[fleet]))
 
     def _excursions(self, states: list[Array]) -> list[Array]:
-        """By converter, its largest filter state against the rated value."""
+        """By converter, its largest AC state against the rated value."""
         triples = zip(self.models, states, self.scales, strict=True)
         return [abs(x / scale)[m.is_ac].max(axis=(0, 2)) for m, x, scale in triples]

@@ -81,7 +81,7 @@ class Branches:
     circuit: Callable[[], Circuit] | None
     path: Literal["branch", "between starts", "none"] = "branch"
     only_ports: bool = False  # its admittance is zero
-    numerical: bool = False  # an aid to another tool's solver, with no modes worth listing
+    numerical: bool = False  # an aid to another tool's solver: one branch to ground, no circuit
     keys: Array = field(default_factory=lambda: np.zeros((2, 0, 0), int))
 
     def select(self, which: Array) -> "Branches":

@@ -136,16 +136,11 @@ def _antifloat(transformer: Transformer, core: _Core) -> list[tuple[int, int, fl
 
 
 def _constant_susceptances(owner: Array, start: Array, susceptance: Array) -> Branches:
-    """In the time domain they stand as the inductors that match them at the fundamental."""
-    x = 1 / abs(susceptance[:, None, None])
-
     def admittance(orders: Array) -> Array:
         return -1j * susceptance[:, None, None, None] * np.ones(len(orders))
 
     end = np.full_like(start, GROUNDED)
-    group = one_kind_each(
-        "transformers", owner, start, end, admittance, lambda: Circuit.series(0 * x, x)
-    )
+    group = one_kind_each("transformers", owner, start, end, admittance, None)
     return replace(group, numerical=True)
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from hpfcli.arrays import Array
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.stability import Stability
 from hpfcli.studies.verify import Verification, instrument_accuracy
+from hpfcli.ties import largest
 
 _QUANTITIES = {"voltage": "V", "current": "I", "dc_voltage": "V dc"}
 
@@ -58,10 +60,7 @@ def _by_order(verification: Verification) -> Table:
 def _by_kind(verification: Verification) -> Table:
     rows = []
     for (quantity, kind), (e_abs, e_arg) in verification.by_kind().items():
-        angle = ["-", "-"]
-        if not np.isnan(e_arg).all():
-            angle = [number(np.nanmax(e_arg), ".1e"), str(np.nanargmax(e_arg))]
-        size = [number(e_abs.max(), ".1e"), str(e_abs.argmax())]
+        size, angle = _worst(e_abs, 1e-7), _worst(e_arg, 0.1)
         rows.append(
             [kind.replace("none", "other nodes"), quantity.replace("dc_", "DC "), *size, *angle]
         )
@@ -69,9 +68,16 @@ def _by_kind(verification: Verification) -> Table:
     return Table("Largest error by kind of resource", columns, rows, 2)
 
 
+def _worst(by_order: Array, noise: float) -> list[str]:
+    """The largest error, and its order unless it is only the solvers' noise."""
+    order = largest(by_order)
+    return [number(by_order[order], ".1e"), str(order) if by_order[order] > noise else "-"]
+
+
 def stability_document(stability: Stability) -> dict[str, Any]:
     return {
         "stable": stability.stable,
+        "verdict": stability.verdict,
         "max_real_per_s": stability.max_real_per_s,
         "state_count": stability.state_count,
         "modes": [asdict(mode) for mode in stability.modes],
@@ -86,11 +92,13 @@ def stability_table(stability: Stability) -> Table:
             [
                 "\n".join(f"{name} {share:.0%}" for name, share in elements),
                 next(iter(mode.states)).rpartition(": ")[2],
-                number(mode.real_per_s, "+.2f"),
+                "~" * mode.estimate + number(mode.real_per_s, "+.2f"),
                 number(mode.frequency_hz, ".1f"),
                 number(100 * mode.damping_ratio),
             ]
         )
     columns = ["Taking part most", "Leading state", "Real part\n1/s", "Frequency\nHz", "Damping\n%"]
     failed = [place for place, mode in enumerate(stability.modes) if mode.grows]
-    return Table("Least damped modes", columns, rows, 2, failed=failed)
+    note = "~ marks a fast mode that was not refined: its value is that of one instant."
+    is_noted = any(mode.estimate for mode in stability.modes)
+    return Table("Least damped modes", columns, rows, 2, note * is_noted, failed)

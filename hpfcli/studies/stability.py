@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpfcli.case.schema import Case
 from hpfcli.dynamics.circuit import require_lumped, require_size
 from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
 from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
@@ -12,22 +13,27 @@ from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
 from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.solving import solve
+from hpfcli.ties import largest, ranked
 
 MAX_STATES = 5000
 # A loop with no loss has an exponent of zero. Rounding must not make that an instability.
 NEUTRAL_PER_S = 1e-3
-_ROUNDING_PER_S = 1e-7
+_ROUNDING_PER_S = 2e-5
 
 
 @dataclass(frozen=True)
 class Mode:
-    """`elements` and `states` map what takes part to its share, largest first."""
+    """`elements` and `states` map what takes part to its share, largest first.
+
+    An `estimate` is a fast mode as it is at one instant: it could not be refined over the period.
+    """
 
     real_per_s: float
     frequency_hz: float
     damping_ratio: float
     elements: dict[str, float]
     states: dict[str, float]
+    estimate: bool = False
 
     @property
     def grows(self) -> bool:
@@ -38,6 +44,7 @@ class Mode:
 class Stability:
     modes: list[Mode]
     state_count: int
+    left_out: str = ""
 
     @property
     def max_real_per_s(self) -> float | None:
@@ -49,16 +56,41 @@ class Stability:
         return not any(mode.grows for mode in self.modes)
 
     @property
-    def verdict(self) -> str:
-        if not self.modes:
-            return "Stable: the grid stores no energy, so it has no modes."
+    def _first(self) -> str:
         first = self.modes[0]
-        mode = f"{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
-        if not first.real_per_s:
-            return "Stable: no mode grows. The least damped is a loop with no loss."
-        if self.stable:
-            return f"Stable: no mode grows. The least damped has {mode}."
-        return f"Unstable: a mode grows with {mode}, led by {next(iter(first.elements))}."
+        about = "about " * first.estimate
+        return f"{about}{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
+
+    @property
+    def growth(self) -> str:
+        return f"a mode grows with {self._first}, led by {next(iter(self.modes[0].elements))}"
+
+    @property
+    def verdict(self) -> str:
+        if not self.stable:
+            return f"Unstable: {self.growth}."
+        if not self.modes:
+            found = "the grid stores no energy, so it has no modes"
+        elif not self.modes[0].real_per_s:
+            found = "no mode grows. The least damped is a loop with no loss"
+        else:
+            found = f"no mode grows. The least damped has {self._first}"
+        return f"Stable: {found}. {self.left_out}".rstrip()
+
+
+def _left_out(case: Case) -> str:
+    """What a verdict of stable does not cover."""
+    by_model: dict[str, dict[str, None]] = {}
+    for kind in map(case.cider_types.__getitem__, dict.fromkeys(c.type for c in case.ciders)):
+        by_model.setdefault(kind.model, {}).update(dict.fromkeys(kind.left_out()))
+    sentences = ["This is for small disturbances of this one steady state."]
+    sentences += [
+        f"The converter model '{model}' leaves out {', '.join(parts)}."
+        for model, parts in by_model.items()
+    ]
+    if any(load.model != "impedance" or load.spectrum for load in case.loads):
+        sentences.append("Loads are fixed circuits, with no controls or inertia.")
+    return " ".join(sentences)
 
 
 def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
@@ -80,8 +112,18 @@ def assess_stability(result: Result, progress: Progress, count: int = 10) -> Sta
         floor += np.log(SMALLEST_MULTIPLIER) * case.frequency_hz
         guesses = [each for each in fast if each.value.real > floor]
         exponents += _refined(system, guesses, exponents, count, progress)
-    exponents.sort(key=lambda exponent: -exponent.value.real)
-    return Stability([_mode(system, each) for each in exponents[:count]], system.size)
+    return Stability(_least_damped(system, exponents, count), system.size, _left_out(case))
+
+
+def _least_damped(system: PeriodicSystem, exponents: list[Exponent], count: int) -> list[Mode]:
+    """Equally damped ones go by their frequency, and then by what leads them."""
+    rates = np.array([each.value.real for each in exponents])
+    least = np.sort(rates)[::-1][:count].min(initial=np.inf)
+    near = [each for each in exponents if each.value.real >= least - 1e-5 * (1 + abs(least))]
+    near.sort(key=lambda each: largest(each.participation, 1e-4 * each.participation.max()))
+    near = [near[place] for place in ranked([-abs(each.value.imag) for each in near], 1e-4)]
+    order = ranked([each.value.real for each in near], _ROUNDING_PER_S)
+    return [_mode(system, near[place]) for place in order[:count]]
 
 
 def _refined(
@@ -124,11 +166,12 @@ def _mode(system: PeriodicSystem, exponent: Exponent) -> Mode:
     value = complex(exponent.value)
     value = complex(0, value.imag) if abs(value.real) < _ROUNDING_PER_S else value
     damping = -value.real / abs(value) if abs(value) > NEUTRAL_PER_S else 0.0
-    return Mode(
-        value.real, abs(value.imag) / (2 * np.pi), damping, _largest(elements), _largest(states)
-    )
+    frequency_hz = abs(value.imag) / (2 * np.pi)
+    leading = _largest(elements), _largest(states)
+    return Mode(value.real, frequency_hz, damping, *leading, exponent.estimate)
 
 
 def _largest(shares: dict[str, float]) -> dict[str, float]:
-    ranked = sorted(shares.items(), key=lambda item: -item[1])
-    return dict(ranked[:1] + [item for item in ranked[1:6] if item[1] >= 0.01])
+    items = list(shares.items())
+    first, *others = (items[place] for place in ranked(list(shares.values()), 1e-4)[:6])
+    return dict([first, *(item for item in others if item[1] >= 0.01)])

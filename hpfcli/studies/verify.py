@@ -8,16 +8,19 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.dynamics.circuit import require_lumped
-from hpfcli.dynamics.simulation import Simulation
+from hpfcli.dynamics.simulation import Simulation, SimulationError
+from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.spectra import Spectra
 from hpfcli.studies.compare import phasor_errors
+from hpfcli.studies.stability import assess_stability
 
 # Class 0.5 instrument transformers (IEC 61869), as the paper's appendix tabulates them:
 # up to which order, per cent in magnitude, and mrad in angle.
 _CLASS_05 = ((1, "0.5", 6.0), (4, "5", 87.3), (6, "10", 174.5), (13, "20", 349.1))
+_SLOW_PER_S = 2.0
 
 
 def instrument_accuracy(h: int) -> tuple[str, float | None]:
@@ -103,7 +106,11 @@ def verify(
     network = Network(result.case, with_dc=result.method != "dc-excluded")
     require_lumped(network, "verify")
     settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-7))
-    solution = Simulation(network, progress).run(settled_pu, most_periods)
+    simulation = Simulation(network, progress, result.solved_harmonic)
+    try:
+        solution = simulation.run(settled_pu, most_periods)
+    except SimulationError as failure:
+        raise _explained(failure, result, progress) from None
     simulated = Result(solution, "time-domain", "radau")
     errors = []
     for ours, theirs in zip(result.spectra, simulated.spectra, strict=True):
@@ -113,3 +120,22 @@ def verify(
     return Verification(
         result, simulated, time.perf_counter() - started, errors, tolerance_pu, tolerance_mrad
     )
+
+
+def _explained(failure: SimulationError, result: Result, progress: Progress) -> SimulationError:
+    """A simulation can fail for reasons of its own, so only a growing mode makes it divergence."""
+    try:
+        stability = assess_stability(result, progress, 1)
+    except (InputError, NoSolutionError):
+        detail = f"{failure.detail}. Its modes could not be found, so the cause is not known"
+        return SimulationError(failure.outcome, detail)
+    if not stability.stable:
+        return SimulationError("diverged", f"{failure.detail}, and {stability.growth}")
+    if failure.outcome == "broke down":
+        advice = "so this is the integrator's failure, or its start was too far off"
+    else:
+        advice = "so more periods (--max-periods) may do"
+        if stability.modes and stability.modes[0].real_per_s > -_SLOW_PER_S:
+            advice += f": the slowest mode decays with {stability.modes[0].real_per_s:.2g} 1/s"
+    detail = f"{failure.detail}. No mode grows, {advice}. The result is not confirmed"
+    return SimulationError(failure.outcome, detail)

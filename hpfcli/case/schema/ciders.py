@@ -72,7 +72,7 @@ class CiderType(Schema):
 
     def left_out(self) -> list[str]:
         """What a real converter has and this model has not, for a verdict on stability."""
-        return ["switching", "current and voltage limits"]
+        return ["switching", "saturation"]
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:

@@ -84,7 +84,7 @@ def command(
                 result, update, tolerance, angle_tolerance or tolerance * 1e6, max_periods
             )
     except SimulationError as error:
-        terminal.complain(f"{path}: {error}. `hpf stability` shows which modes are to blame.")
+        terminal.complain(f"{path}: {error}. `hpf stability` lists the modes.")
         if as_json:
             click.echo(
                 json_bytes(document | {"passed": False, "simulation": error.outcome}), nl=False

@@ -20,6 +20,7 @@ from hpfcli.solvers.harmonic.injectors import (
 )
 from hpfcli.solvers.solution import Solution, complete_flows
 from hpfcli.solvers.sparse.nodal import NodalSystem
+from hpfcli.ties import largest
 
 _TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
@@ -36,10 +37,12 @@ class Stalled(Exception):
 def tolerance(network: Network) -> float:
     """Of a step, on each element's own rating: tighter where that is larger than the base."""
     base_kw = network.case.base.power_kw
-    largest = max((kind.rated_kva for kind in network.case.cider_types.values()), default=0)
+    largest_kva = max((kind.rated_kva for kind in network.case.cider_types.values()), default=0)
     if loads := network.active_loads:
-        largest = max(largest, 3e-3 * float((abs(loads.admittance) * loads.rated_v**2).max()))
-    return max(_TOLERANCE_PU * base_kw / (base_kw + largest), 1e-10)
+        largest_kva = max(
+            largest_kva, 3e-3 * float((abs(loads.admittance) * loads.rated_v**2).max())
+        )
+    return max(_TOLERANCE_PU * base_kw / (base_kw + largest_kva), 1e-10)
 
 
 def other_injectors(network: Network, orders: Array, share: float) -> list[Injector]:
@@ -140,7 +143,7 @@ class Balance:
         changes = _split(np.nan_to_num(abs(outcome.change), nan=np.inf), shapes)
         worst = np.concatenate([c.max(axis=tuple(range(1, c.ndim)), initial=0) for c in changes])
         conductors = np.concatenate([port.start.max(axis=1) for port in self.ports])
-        return self.network.node_names[self.network.node_of[conductors[worst.argmax()]]]
+        return self.network.node_names[self.network.node_of[conductors[largest(worst)]]]
 
 
 def _split(flat: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
@@ -198,7 +201,7 @@ def _diagnosis(solved: Solution | None, reached: float, stalled_at: str) -> str:
     network = solved.network
     level = abs(solved.fundamental[:-1]) / network.nominal_v[network.node_of]
     level[~network.is_phase] = 1
-    worst = int(abs(level - 1).argmax())
+    worst = largest(abs(level - 1))
     node = network.node_names[network.node_of[worst]]
     if abs(level[worst] - 1) < 0.1 and reached:
         node = stalled_at

@@ -13,6 +13,7 @@ from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.harmonics import Harmonics, frame_step
 from hpfcli.solvers.harmonic.injectors import Injector
 from hpfcli.solvers.solution import Solution
+from hpfcli.ties import largest
 
 _FIRST_MARGIN = 18  # orders beyond the highest one that is driven
 _MOST_ORDERS = 600
@@ -82,14 +83,13 @@ def with_enough_orders(network: Network, solver: Solver, balanced: bool = False)
 def spill(solution: Solution) -> tuple[float, str]:
     """The largest harmonic that a converter makes beyond the band, in per unit, and where."""
     network = solution.network
-    worst = 0.0, ""
+    sizes, nodes = [0.0], [0]
     for place, orbit in solution.orbits.items():
         fleet, harmonics, form = network.fleets[place], orbit.harmonics, orbit.form
         waveforms = harmonics.waveforms(orbit.signals.swapaxes(0, 1), form.odd_signals)
         terms = fleet.equations.nonlinear(waveforms, fleet.setpoint, harmonics.clock)
         effects = harmonics.beyond(terms, form.odd_terms).T * orbit.reach
         rating = fleet.equations.rated_va * 3 / form.phases / (network.case.base.power_kw * 1e3)
-        by_converter = effects.max(axis=1, initial=0) * rating
-        node = network.node_of[fleet.branches.start[by_converter.argmax(), 0]]
-        worst = max(worst, (float(by_converter.max()), network.node_names[node]))
-    return worst
+        sizes += (effects.max(axis=1, initial=0) * rating).tolist()
+        nodes += network.node_of[fleet.branches.start[:, 0]].tolist()
+    return max(sizes), network.node_names[nodes[largest(sizes)]]

@@ -27,6 +27,7 @@ from hpfcli.solvers.newton.resources import (
     holding_equations,
 )
 from hpfcli.solvers.solution import Solution, complete_flows
+from hpfcli.ties import largest
 
 MAX_BYTES = 4 * 2**30
 _MOST_ITERATIONS = 30
@@ -156,7 +157,7 @@ class Newton:
                 if change.max() > 1e6:
                     break
                 x = x + step
-        port = change.reshape(count, -1).max(axis=1).argmax()
+        port = largest(change.reshape(count, -1).max(axis=1))
         node = self.network.node_names[self.network.node_of[self.ports.start[port]]]
         raise NoSolutionError(
             f"Newton-Raphson did not converge, worst at node '{node}'. Likely cause: more power "
