@@ -69,6 +69,10 @@ def solver_rows(folder, feeder):
     small, large = grid(50, "feeders"), grid(500, "feeders")
     against_opendss(folder, "1,001 nodes, `decoupled`", small, "decoupled", 0.5, 9)
     against_opendss(folder, "1,001 nodes, `coupled`", small, "coupled", 1.5, 9)
+    inverters = timing.write_case(
+        folder / "inverters.yaml", grids.with_inverters(grids.generate(50))
+    )
+    against_opendss(folder, "1,001 nodes, 200 inverters, `coupled`", inverters, "coupled", 1.5, 9)
     for shape in grids.SHAPES:
         tasks = [timing.hpf_solve(grid(feeders, shape)) for feeders in (500, 50)]
         ours, tenth = timing.medians(1 if shape == "lattice" else 5, *tasks)

@@ -59,6 +59,25 @@ def generate(feeders, shape="feeders", seed=1):
     }
 
 
+def with_inverters(data, seed=1):
+    """The same grid with the bundled inverters for its converters, each third one single-phase."""
+    rng = np.random.default_rng(seed)
+    types = {
+        f"{case}-{name}": kind
+        for case in ("inverter", "inverter-resonant", "inverter-single")
+        for name, kind in case_data(hpfcli.load_case(example_paths()[case]))["cider_types"].items()
+    }
+    three, single = ([n for n, kind in types.items() if kind["phases"] == p] for p in (3, 1))
+    ciders = []
+    for i, cider in enumerate(data["ciders"]):
+        if i % 3 < 2:
+            ciders.append(cider | {"type": three[i % 3]})
+            continue
+        power = {"p_kw": _short(rng.uniform(1, 3.8)), "q_kvar": _short(rng.uniform(-0.5, 0.5))}
+        ciders.append(cider | power | {"type": single[i % 2], "phases": "abc"[i // 3 % 3]})
+    return data | {"cider_types": types, "ciders": ciders}
+
+
 def _short(value):
     return float(f"{value:.4g}")
 
@@ -120,9 +139,12 @@ def opendss_script(case):
                 f"kv={source.emf_v / 1e3} kw={kva.real} kvar={kva.imag} "
                 "%seriesrl=100 spectrum=clean"
             )
-    commands += [
-        f"new load.{x.name} bus1={x.node} kv={source.emf_v * sqrt(3) / 1e3} vminpu=0.5 vmaxpu=2 "
-        f"kw={-x.power_va.real / 1e3} kvar={-x.power_va.imag / 1e3} spectrum=current"
-        for x in case.ciders
-    ]
+    for x in case.ciders:
+        bus, volts = f"bus1={x.node}", source.emf_v * sqrt(3)
+        if len(x.phases) == 1:
+            bus, volts = f"{bus}.{'abc'.index(x.phases[0]) + 1} phases=1", source.emf_v
+        commands.append(
+            f"new load.{x.name} {bus} kv={volts / 1e3} vminpu=0.5 vmaxpu=2 "
+            f"kw={-x.power_va.real / 1e3} kvar={-x.power_va.imag / 1e3} spectrum=current"
+        )
     return "\n".join(commands) + "\n"

@@ -14,7 +14,8 @@ from hpfcli.cider.equations import Equations, Form, constants_of
 from hpfcli.cider.park import FROM_SIDEBANDS, TO_SIDEBANDS
 
 _SAMPLES_A_PERIOD = 72
-_MOST_PASSES = 30
+_MOST_PASSES = 50
+_LONGEST_STEP = 1.0  # of a state's size
 
 
 @dataclass(frozen=True)
@@ -214,7 +215,7 @@ class SteadyState:
 
     model: Linearised
     values: Array
-    converged: bool
+    converged: Array
 
     def part(self, rows: slice) -> Array:
         return self.values[:, rows]
@@ -256,11 +257,14 @@ def clean_steady_state(
         inputs = np.concatenate([port, remainder, constants], axis=1)
         inputs = with_mirrors(inputs, form.odd_columns[columns.states.stop :])
         values = (model.operating_response() @ inputs[..., None])[..., 0]
-        moved = abs((values[:, rows.slopes] - states) / sizes).max(initial=0)
-        states, signals = values[:, rows.slopes], values[:, rows.signals]
-        if not (moved > tolerance and len(odd_signals)):
+        moved = abs((values[:, rows.slopes] - states) / sizes).max(axis=1, initial=0)
+        if not (moved.max() > tolerance and len(odd_signals)):
             break
-    return SteadyState(model, values, moved <= tolerance or not len(odd_signals))
+        # A long step can end on another branch, such as half a turn of an angle further on.
+        share = _LONGEST_STEP / np.maximum(moved, _LONGEST_STEP)[:, None]
+        states = states + share * (values[:, rows.slopes] - states)
+        signals = signals + share * (values[:, rows.signals] - signals)
+    return SteadyState(model, values, (moved <= tolerance) | (not len(odd_signals)))
 
 
 def zero_sequence_admittance(equations: Equations, orders: Array) -> Array:

@@ -38,6 +38,10 @@ class Program:
     terms: tuple[int, ...]
     uses_clock: bool
 
+    @property
+    def saturates(self) -> bool:
+        return any(step.operation == "tanh" for step in self.steps)
+
     def __call__(
         self, signals: Array, factors: Sequence[Any], setpoint: Array, clock: Array | None
     ) -> Array:

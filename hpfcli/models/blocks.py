@@ -9,6 +9,7 @@ from hpfcli.cider.unit import StateKind, Unit
 
 # A capacitor right at the terminal needs some resistance, or its current would be no state's.
 LEAST_RESISTANCE_PU = 1e-5
+_TYPICAL_ANGLE = 0.2  # rad, against the terminal voltage
 
 
 def _kind(x: Signal) -> StateKind:
@@ -57,7 +58,7 @@ class Frame:
 
     def __init__(self, unit: Unit, name: str) -> None:
         self._unit = unit
-        self._angle = unit.state(name, 1)
+        self._angle = unit.state(name, _TYPICAL_ANGLE)
         self._turn = unit.clock * (1j * self._angle).exp()
 
     def speed_up(self, rad_per_s: Signal) -> None:

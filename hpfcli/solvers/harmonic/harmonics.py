@@ -93,14 +93,13 @@ class Harmonics:
         return result
 
     def beyond(self, waveforms: Array, odd: tuple[bool, ...]) -> Array:
-        """[signal, converter]: the largest coefficient that is cut off, as far as samples show."""
+        """[signal, converter, harmonic]: the sizes that are cut off, as far as samples show them."""
         orders = (self.step or 1) * np.arange(len(self.k), self.samples // 2 + 1)
-        largest, even = np.zeros(waveforms.shape[:2]), odd.count(False)
+        sizes, even = np.empty((*waveforms.shape[:2], len(orders))), odd.count(False)
         for shift, rows in ((0, slice(even)), (self.step != 1, slice(even, None))):
             if waveforms[rows].size:
-                cut = (waveforms[rows] @ self._turns(orders + shift)).view(complex)
-                largest[rows] = abs(cut).max(axis=2, initial=0) / self.samples
-        return largest
+                sizes[rows] = abs((waveforms[rows] @ self._turns(orders + shift)).view(complex))
+        return sizes / self.samples
 
     def adopt(self, coefficients: Array, other: "Harmonics") -> Array:
         """Coefficients on another set of the same step, cut or padded to this one."""

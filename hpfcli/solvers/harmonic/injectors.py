@@ -166,7 +166,7 @@ class FixedSpectrumInjector(Injector):
             current = (self.power / voltage).conj()
         else:
             steady = clean_steady_state(fleet.equations, abs(voltage) + 0j, self.power)
-            current = steady.output * voltage / abs(voltage)
+            current = np.where(steady.converged, steady.output, np.nan) * voltage / abs(voltage)
         first = (current[:, None] * fleet.balanced)[..., None]
         return first if alone else first * self.ratios
 

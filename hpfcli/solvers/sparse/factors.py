@@ -11,13 +11,26 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.solvers.sparse.ordering import DENSE_BLOCKS, Ordering
 
+# Above so many numbers, plain products beat einsum, whose complex loop is not vectorised.
+_FEW = 1500
+
 
 def times(blocks: Array, vectors: Array) -> Array:
-    return np.einsum("nijh,njh->nih", blocks, vectors)
+    if blocks.size < _FEW:
+        return np.einsum("nijh,njh->nih", blocks, vectors)
+    total = blocks[:, :, 0] * vectors[:, None, 0]
+    for j in range(1, blocks.shape[2]):
+        total += blocks[:, :, j] * vectors[:, None, j]
+    return total
 
 
 def _product(left: Array, right: Array) -> Array:
-    return np.einsum("nijh,njkh->nikh", left, right)
+    if left.size < _FEW:
+        return np.einsum("nijh,njkh->nikh", left, right)
+    total = left[:, :, 0, None] * right[:, None, 0]
+    for j in range(1, left.shape[2]):
+        total += left[:, :, j, None] * right[:, None, j]
+    return total
 
 
 def _invert(blocks: Array) -> None:
