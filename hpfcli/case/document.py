@@ -1,26 +1,28 @@
 """A case file with its includes and CSV tables, gathered into one tree of plain data."""
 
 import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from hpfcli.case.bounds import FORMAT, MAX_INCLUDED_FILES
+from hpfcli.case.case_tables import DEVICE_TABLES, CaseTables
+from hpfcli.case.inputs import recording
 from hpfcli.case.standards import bundled_standards, find_standard, read_standard
-from hpfcli.case.tables import read_table
-from hpfcli.case.text import read_text
+from hpfcli.case.text import code_page_warning, is_encoding, read_yaml_text, unknown_encoding
 from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
 from hpfcli.errors import Fault, InputError
 
-_DEVICE_TABLES = {"table": ("h",), "coupling": ("h", "from_h")}
-_REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
+_DEFAULT_HZ = 50.0
 _NAMED_SECTIONS = ("spectra", "line_types", "cider_types", "nodes")
 
 
 @dataclass
 class Document:
-    """`data` refers to no other file. `sha256` covers every file read, in reading order."""
+    """`data` refers to no other file. `files` are all that were read, which `sha256` covers."""
 
     path: Path
     data: dict[str, Any]
@@ -32,9 +34,18 @@ class Document:
 
 def read_document(path: Path) -> Document:
     reader = _Reader()
-    data = reader.read(path, ())
-    sha256, files = reader.digest.hexdigest(), tuple(sorted(reader.seen))
+    with recording() as read:
+        data = reader.read(path, (), None)
+    reader.finish_tables(data)
+    files = tuple(sorted({file.resolve() for file in read.values()} - _bundled(data)))
+    sha256 = reader.digest.hexdigest()
     return Document(path, data, sha256, reader.faults, reader.warnings, files)
+
+
+def _bundled(data: Mapping) -> set[Path]:
+    return (
+        {path.resolve() for path in bundled_standards().values()} if "standard" in data else set()
+    )
 
 
 class _Reader:
@@ -43,29 +54,36 @@ class _Reader:
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
         self.seen: set[Path] = set()
+        self.tables = CaseTables(self.warnings)
 
-    def read(self, path: Path, parents: tuple[Path, ...]) -> Mapping:
-        file = read_text(path)
+    def read(self, path: Path, parents: tuple[Path, ...], encoding: str | None) -> Mapping:
+        file = read_yaml_text(path, encoding)
         self.digest.update(file.content)
         self.seen.add(path.resolve())
         data, faults = parse_yaml(file.text, str(path))
         self.faults += faults
         _require_case(data, path)
+        encoding = self.own_encoding(data) or encoding
         if file.guessed and not repr(data).isascii():
-            hint = "if names look wrong, save the file as UTF-8"
-            self.warnings.append(
-                Fault("not UTF-8, so its code page is a guess", str(path), hint=hint)
-            )
+            self.warnings.append(code_page_warning(str(path)))
         # Keys that start with `x-` only hold anchors for use further down.
         for key in [key for key in data if key.startswith("x-")]:
             del data[key]
-        self.inline_tables(data, path.parent)
-        self.inline_standard(data, path.parent)
-        included = [self.include(name, data, path, parents) for name in self.include_names(data)]
+        self.inline_tables(data, path.parent, encoding)
+        self.inline_standard(data, path.parent, encoding)
+        names = self.include_names(data)
+        included = [self.include(name, data, path, parents, encoding) for name in names]
         for other in reversed(included):
             if other is not None:
                 self.merge(data, other)
         return data
+
+    def own_encoding(self, data: Mapping) -> str | None:
+        name = data.pop("encoding", None)
+        if name is not None and not is_encoding(name):
+            fault = Fault(unknown_encoding(name), data.file, data.lines["encoding"], "encoding")
+            raise InputError([*self.faults, fault])
+        return name
 
     def include_names(self, data: Mapping) -> list[str]:
         names = data.pop("include", None) or []
@@ -76,7 +94,7 @@ class _Reader:
         return names
 
     def include(
-        self, name: str, data: Mapping, path: Path, parents: tuple[Path, ...]
+        self, name: str, data: Mapping, path: Path, parents: tuple[Path, ...], encoding: str | None
     ) -> Mapping | None:
         def refusal(message: str) -> InputError:
             return InputError([*self.faults, Fault(message, str(path), line, "include")])
@@ -89,7 +107,7 @@ class _Reader:
             raise refusal("a cycle: " + " -> ".join(p.name for p in (*chain, target)))
         if len(self.seen) > MAX_INCLUDED_FILES:
             raise refusal(f"more than the limit of {MAX_INCLUDED_FILES} included files")
-        return None if target.resolve() in self.seen else self.read(target, chain)
+        return None if target.resolve() in self.seen else self.read(target, chain, encoding)
 
     def merge(self, data: Mapping, included: Mapping) -> None:
         """Included elements come first. Of single settings, the including file's hold."""
@@ -119,7 +137,7 @@ class _Reader:
                 place = locate(ours, [name])
                 self.faults.append(Fault(f"repeated name '{name}'", *place, section, hint))
 
-    def inline_standard(self, data: Mapping, folder: Path) -> None:
+    def inline_standard(self, data: Mapping, folder: Path, encoding: str | None) -> None:
         if not isinstance(data.get("standard"), str):
             return
         try:
@@ -129,30 +147,36 @@ class _Reader:
             self.faults.append(replace(error.faults[0], file=data.file, line=line))
             del data["standard"]
             return
-        data["standard"], faults = read_standard(path)
+        data["standard"], faults = read_standard(path, encoding)
         self.faults += faults
         if path not in bundled_standards().values():
             self.digest.update(path.read_bytes())
 
-    def inline_tables(self, data: Mapping, folder: Path) -> None:
+    def inline_tables(self, data: Mapping, folder: Path, encoding: str | None) -> None:
         devices, spectra = data.get("devices"), data.get("spectra")
-        for device in devices if isinstance(devices, list) else ():
-            for key, columns in _DEVICE_TABLES.items():
-                self.inline_table(device, key, columns, folder)
-        for name in spectra if isinstance(spectra, dict) else ():
-            self.inline_table(spectra, name, ("h", "percent"), folder)
+        devices = devices if isinstance(devices, list) else []
+        places = [(each, k) for each in devices if isinstance(each, Mapping) for k in DEVICE_TABLES]
+        places += [(spectra, name) for name in spectra] if isinstance(spectra, Mapping) else []
+        with self.with_earlier_faults():
+            for owner, key in places:
+                if isinstance(owner.get(key), list):
+                    self.tables.add_inline(owner, key)
+                elif isinstance(owner.get(key), str):
+                    path = _beside(folder, owner[key])
+                    if not os.path.isfile(path):
+                        raise InputError(Fault(f"no such file: {path}", *locate(owner, [key]), key))
+                    table = self.tables.add_file(owner, key, path, encoding, owner is spectra)
+                    self.digest.update(table.file.content)
 
-    def inline_table(self, owner: Any, key: str, columns: tuple[str, ...], folder: Path) -> None:
-        if not isinstance(owner, dict) or not isinstance(owner.get(key), str):
-            return
-        path = _beside(folder, owner[key])
+    def finish_tables(self, data: Mapping) -> None:
+        hertz = _number(data.get("frequency_hz"))
+        with self.with_earlier_faults():
+            self.tables.finish(hertz if isinstance(hertz, float) and hertz > 0 else _DEFAULT_HZ)
+
+    @contextmanager
+    def with_earlier_faults(self) -> Iterator[None]:
         try:
-            if not path.is_file():
-                raise InputError(Fault(f"no such file: {path}", *locate(owner, [key]), key))
-            owner[key] = read_table(path, columns)
-            for row, column in product(owner[key], _REMARK_COLUMNS):
-                row.pop(column, None)
-            self.digest.update(path.read_bytes())
+            yield
         except InputError as error:
             raise InputError(self.faults + error.faults) from None
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hpfcli.case.inputs import note_inputs
 from hpfcli.errors import Fault, InputError, did_you_mean
 
 _PACKAGE = Path(__file__).parent.parent
@@ -18,6 +19,7 @@ def example_text(name: str) -> str:
     name = name.lower().removesuffix(".yaml")
     if name not in paths:
         raise InputError(Fault(f"no example '{name}'", hint=did_you_mean(name, paths)))
+    note_inputs([paths[name]])
     lines = paths[name].read_text(encoding="utf-8").splitlines(keepends=True)
     # That line points into the checkout, so it would only make an editor complain elsewhere.
     return "".join(line for line in lines if not line.startswith("# yaml-language-server"))

@@ -30,8 +30,8 @@ def find_standard(name: str, folder: Path) -> Path:
     return path
 
 
-def read_standard(path: Path) -> tuple[Any, list[Fault]]:
-    return parse_yaml(read_text(path).text, str(path))
+def read_standard(path: Path, encoding: str | None = None) -> tuple[Any, list[Fault]]:
+    return parse_yaml(read_text(path, encoding=encoding).text, str(path))
 
 
 def load_standard(name: str) -> Standard:

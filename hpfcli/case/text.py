@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpfcli.case.bounds import MAX_FILE_BYTES
+from hpfcli.case.inputs import note_inputs
 from hpfcli.errors import Fault, InputError, did_you_mean
 
 _BYTE_ORDER_MARKS = (
@@ -23,6 +24,9 @@ _WINDOWS_1252 = {
     for byte in range(128, 256)
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]")
+_ENCODING_KEY = re.compile(rb"""(?:^|[\r\n])encoding:[ \t]+["']?([\w.:-]+)""")
+
+NAME_THE_ENCODING = "save it as UTF-8, or give the case or study a key such as `encoding: cp1251`"
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,42 @@ class TextFile:
     guessed: bool
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> TextFile:
-    content = _read_bytes(path, limit)
+def read_text(path: Path, limit: int = MAX_FILE_BYTES, encoding: str | None = None) -> TextFile:
+    """`encoding` is for a file that is not Unicode."""
+    return _text_file(path, _read_bytes(path, limit), encoding)
+
+
+def read_yaml_text(path: Path, encoding: str | None = None) -> TextFile:
+    """The file's own `encoding` key comes before the one given."""
+    content = _read_bytes(path, MAX_FILE_BYTES)
+    own = b"encoding:" in content and _ENCODING_KEY.search(content)
+    if own and is_encoding(own[1].decode()):
+        encoding = own[1].decode()
+    return _text_file(path, content, encoding)
+
+
+def is_encoding(name: object) -> bool:
     try:
-        text, guessed = _decode(content)
+        return isinstance(name, str) and "h,1\n".encode(name).decode(name) == "h,1\n"
+    except (LookupError, ValueError):
+        return False
+
+
+def unknown_encoding(name: object) -> str:
+    return f"unknown encoding '{name}': give a code page such as cp1250, cp1251, gbk or shift_jis"
+
+
+def code_page_warning(file: str) -> Fault:
+    hint = f"if names look wrong, {NAME_THE_ENCODING}"
+    return Fault("not UTF-8, so its code page is a guess", file, hint=hint)
+
+
+def _text_file(path: Path, content: bytes, encoding: str | None) -> TextFile:
+    try:
+        text, guessed = _decode(content, encoding)
     except UnicodeError:
-        raise InputError(
-            Fault("this is not a text file", str(path), hint="save as UTF-8")
-        ) from None
+        message = f"this is not {encoding} text" if encoding else "this is not a text file"
+        raise InputError(Fault(message, str(path), hint="save as UTF-8")) from None
     text = (
         text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a\n") + "\n"
     )
@@ -53,6 +85,7 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> TextFile:
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
+    note_inputs([path])
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
@@ -69,7 +102,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def _decode(content: bytes) -> tuple[str, bool]:
+def _decode(content: bytes, code_page: str | None) -> tuple[str, bool]:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return content.decode(encoding), False
@@ -80,7 +113,8 @@ def _decode(content: bytes) -> tuple[str, bool]:
     try:
         return content.decode("utf-8"), False
     except UnicodeDecodeError:
-        pass
+        if code_page:
+            return content.decode(code_page), False
     if sys.platform == "win32":
         with suppress(UnicodeDecodeError):
             return content.decode(locale.getencoding()), True

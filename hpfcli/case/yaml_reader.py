@@ -6,11 +6,12 @@ number while `no` and `010` remain names.
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import yaml
 
-from hpfcli.case.bounds import MAX_ALIAS_VALUES, MAX_NESTING
+from hpfcli.case.bounds import MAX_ALIAS_VALUES, MAX_NESTING, MAX_TABLE_ROWS
 from hpfcli.errors import Fault, InputError, did_you_mean
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -19,6 +20,9 @@ _PLAIN_TAGS = frozenset(("!", "str", "int", "float", "bool", "null", "map", "seq
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _WHOLE_NUMBER = re.compile(r"[-+]?\d+")
 _DECIMALS = re.compile(r"\d+([eE][-+]?\d+)?( ?[^\W\d]+| ?%)?")
+_ROW_OR_COMMENT = re.compile(r"""#.*|h(?<![\w-]h)(["']? *:)""")
+
+TOO_MANY_ROWS = f"the case's tables have more than the limit of {MAX_TABLE_ROWS:,} rows in all"
 
 Location = Sequence[str | int]
 
@@ -67,6 +71,7 @@ def locate(data: Any, location: Location) -> tuple[str, int]:
 
 def parse_yaml(text: str, file: str) -> tuple[Any, list[Fault]]:
     """The document, and the faults that did not stop it from being read."""
+    _refuse_too_many_rows(text, file)
     try:
         builder = _Builder(text, file)
         return builder.document(), builder.faults
@@ -74,6 +79,14 @@ def parse_yaml(text: str, file: str) -> tuple[Any, list[Fault]]:
         raise InputError(_syntax_fault(error, text, file)) from None
     except yaml.YAMLError as error:
         raise InputError(Fault(f"not valid YAML: {str(error).splitlines()[0]}", file)) from None
+
+
+def _refuse_too_many_rows(text: str, file: str) -> None:
+    """Each row of a table has a key `h`, and counting those is far quicker than parsing."""
+    if text.count("h") > MAX_TABLE_ROWS:
+        rows = (found for found in _ROW_OR_COMMENT.finditer(text) if found[1])
+        if beyond := next(islice(rows, MAX_TABLE_ROWS, None), None):
+            raise InputError(Fault(TOO_MANY_ROWS, file, text.count("\n", 0, beyond.start()) + 1))
 
 
 def _syntax_fault(error: yaml.MarkedYAMLError, text: str, file: str) -> Fault:

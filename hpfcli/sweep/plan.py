@@ -15,12 +15,13 @@ from hpfcli.case.load import build_case
 from hpfcli.case.messages import validate
 from hpfcli.case.schema import Case
 from hpfcli.case.standards import find_standard, read_standard
-from hpfcli.case.tables import column_name, read_table
-from hpfcli.case.text import read_text
+from hpfcli.case.tables import column_name
+from hpfcli.case.text import code_page_warning, read_yaml_text
 from hpfcli.case.yaml_reader import Mapping, parse_yaml
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.wiring import Wiring
 from hpfcli.sweep.fields import Place, find_fields, value_at, with_values
+from hpfcli.sweep.profile import read_profile
 from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation, name_matches
 from hpfcli.version import __version__
 
@@ -68,6 +69,7 @@ class Plan:
     labels: list[str]
     rows: list[dict[str, Any]]
     fingerprint: str
+    warnings: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
@@ -99,7 +101,7 @@ class Plan:
 
 
 def load_plan(path: Path) -> Plan:
-    file = read_text(path)
+    file = read_yaml_text(path)
     data, faults = parse_yaml(file.text, str(path))
     if not isinstance(data, dict) or ("case" not in data and data.keys() & {"sources", "ciders"}):
         hint = "a study names its `case` and what to `vary`; `hpf schema --study` lists the keys"
@@ -110,11 +112,14 @@ def load_plan(path: Path) -> Plan:
     findings.raise_faults()
     assert study is not None
     base = read_document(path.parent / study.case.replace("\\", "/"))
-    digest = hashlib.sha256(f"{__version__} {base.sha256} {study.model_dump_json()}".encode())
+    if file.guessed and not repr(data).isascii():
+        findings.warnings.append(code_page_warning(str(path)))
+    settings = study.model_dump_json(exclude={"encoding"})  # it shows in what was read
+    digest = hashlib.sha256(f"{__version__} {base.sha256} {settings}".encode())
     if study.standard:
         try:
             base.data["standard"], faults = read_standard(
-                find_standard(study.standard, path.parent)
+                find_standard(study.standard, path.parent), study.encoding
             )
             findings.faults += faults
             digest.update(repr(base.data["standard"]).encode())
@@ -122,9 +127,12 @@ def load_plan(path: Path) -> Plan:
             findings.fault(["standard"], error.faults[0].message, error.faults[0].hint)
     case = build_case(base)
     columns = [column_name(each.column) for each in study.vary if each.column]
-    rows = (
-        read_table(path.parent / study.profile.replace("\\", "/"), columns) if study.profile else []
-    )
+    rows: list[Mapping] = []
+    if study.profile:
+        profile_path = path.parent / study.profile.replace("\\", "/")
+        profile = read_profile(profile_path, columns, study.encoding)
+        rows = profile.rows
+        findings.warnings += profile.warnings
     digest.update(repr(rows).encode())
     inputs = [
         each for i, rule in enumerate(study.vary) for each in _inputs(rule, i, base, rows, findings)
@@ -140,6 +148,7 @@ def load_plan(path: Path) -> Plan:
         labels,
         [dict(row) for row in rows] or [{}],
         digest.hexdigest(),
+        tuple(map(str, findings.warnings)),
     )
     if plan.count > MAX_VARIANTS:
         findings.fault(

@@ -3,9 +3,10 @@
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from hpfcli.case.schema.fields import AnyCase, Name, Number, OneOrMany, Positive, Schema
+from hpfcli.case.text import is_encoding, unknown_encoding
 
 MAX_VARIANTS = 10_000_000
 Count = Annotated[int, Field(ge=1, le=MAX_VARIANTS)]
@@ -130,10 +131,21 @@ class Study(Schema):
     standard: Name | None = Field(None, description="A name or a file. By default the case's.")
     vary: list[Variation] = Field([], description="What changes.")
     profile: str | None = Field(None, description="A CSV file with one variant a row.")
+    encoding: str | None = Field(
+        None,
+        description="Code page, such as `cp1251`, of this file and the profile if not Unicode.",
+    )
     samples: Count = Field(1, description="Draws for each combination.")
     seed: Annotated[int, Field(ge=0, lt=2**63)] = Field(0, description="Seed of the draws.")
     nodes: Names = Field([], description="Nodes that get a THD column of their own.")
     search: Search | None = Field(None, description="Find the hosting capacity of each variant.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        if name is not None and not is_encoding(name):
+            raise ValueError(unknown_encoding(name))
+        return name
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,0 +1,74 @@
+"""The tables of one case: its CSV files become rows, and all rows count towards one limit."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpfcli.case.bounds import MAX_TABLE_ROWS
+from hpfcli.case.tables import TableFile, read_rows
+from hpfcli.case.wide_table import read_wide, wide_header
+from hpfcli.case.yaml_reader import TOO_MANY_ROWS, Mapping, locate
+from hpfcli.errors import Fault, InputError
+
+DEVICE_TABLES = {"table": ("h",), "coupling": ("h", "from_h")}
+_SPECTRUM = ("h", "percent")
+
+
+@dataclass
+class CaseTables:
+    """Devices' files wait for `finish`: by then their size is known, and the case's frequency."""
+
+    warnings: list[Fault]
+    _count: int = 0
+    _files: dict[tuple[Path, str | None], TableFile] = field(default_factory=dict)
+    _waiting: list[tuple[Mapping, str, TableFile]] = field(default_factory=list)
+
+    def add_inline(self, owner: Mapping, key: str) -> None:
+        self._add(len(owner[key]), owner, key)
+
+    def add_file(
+        self, owner: Mapping, key: str, path: Path, encoding: str | None, is_spectrum: bool
+    ) -> TableFile:
+        if (path, encoding) not in self._files:
+            self._files[path, encoding] = TableFile(path, encoding)
+        table = self._files[path, encoding]
+        header = table.header_with(["h"])
+        self._add(table.filled_lines - (header.line if header else 1), owner, key)
+        if is_spectrum:
+            owner[key] = self._rows(table, _SPECTRUM)
+        else:
+            owner[key] = []
+            self._waiting.append((owner, key, table))
+        return table
+
+    def finish(self, fundamental_hz: float) -> None:
+        read: dict[tuple[TableFile, str], dict[str, list[Mapping]]] = {}
+        for device, key, table in self._waiting:
+            if (table, key) not in read:
+                read[table, key] = self._device_rows(table, key, fundamental_hz)
+            made = sum(map(len, read[table, key].values()))
+            self._add(max(made - table.filled_lines, 0), device, key)
+            for part, rows in read[table, key].items():
+                given: Any = device.get(part) or []
+                if rows and isinstance(given, list):
+                    device[part] = given + rows
+
+    def _device_rows(self, table: TableFile, key: str, hertz: float) -> dict[str, list[Mapping]]:
+        header, wide = table.header_with(DEVICE_TABLES[key]), wide_header(table)
+        if wide and (header is None or header.line == wide.header.line):
+            rows = read_wide(table, wide, hertz, key)
+            return {"table": rows.table, "coupling": rows.coupling}
+        if header is None and key == "coupling":
+            hint = "it must name the columns h and from_h, or head a matrix, as in `h,1,3,5`"
+            raise InputError(Fault("no header row found", table.name, 1, hint=hint))
+        return {key: self._rows(table, DEVICE_TABLES[key])}
+
+    def _rows(self, table: TableFile, required: tuple[str, ...]) -> list[Mapping]:
+        found = read_rows(table, required)
+        self.warnings += [each for each in found.warnings if each not in self.warnings]
+        return found.rows
+
+    def _add(self, rows: int, owner: Mapping, key: str) -> None:
+        self._count += max(rows, 0)
+        if self._count > MAX_TABLE_ROWS:
+            raise InputError(Fault(TOO_MANY_ROWS, *locate(owner, [key]), key))
