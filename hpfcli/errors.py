@@ -34,6 +34,14 @@ class InputError(ValueError):
         return "\n".join(map(str, self.faults))
 
 
+class NewerFormatError(InputError):
+    """A later hpf wrote the file, so it is neither read nor replaced."""
+
+
+class ClusterError(InputError):
+    """The cluster cannot be reached, or cannot go on."""
+
+
 class NoSolutionError(RuntimeError):
     """No steady state was found. The message names the likely cause and the worst node."""
 

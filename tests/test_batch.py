@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 import time
 from xml.etree import ElementTree
 
@@ -135,6 +136,37 @@ def test_time_limit(hpf, tmp_path):
         hpf("batch", "hangs.yaml", CASES / "island.yaml", "-j", 1, "--timeout", 3, "--json", code=3)
     )
     assert [record["status"] for record in found.values()] == ["timeout", "passed"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs forked workers")
+def test_time_limit_leaves_out_the_start():
+    started_in = os.getpid()
+
+    def slow_start():
+        time.sleep(1.2 * (os.getpid() != started_in))
+
+    work = Work(time.sleep, timeout_s=1, prepare=slow_start)
+    assert list(Workers(1).run_in_order(work, [0, 0])) == [None, None]
+
+
+def test_batch_writes_what_run_writes(hpf, tmp_path):
+    write_case(tmp_path / "c.yaml", bundled("resource") | {"standard": "en50160"})
+    hpf("run", "c.yaml", "--out", "one", code=1)
+    hpf("batch", "c.yaml", "--out", "many", code=1)
+    one, many = (
+        {path.name: path.read_bytes() for path in (tmp_path / folder).glob("[!.]*")}
+        for folder in ("one", "many/c")
+    )
+    assert one == many and json.loads(many["result.json"])["limits"]["passed"] is False
+
+
+def test_of_equal_moves_the_first_is_named(hpf, suite):
+    for noise in (0, 1e-12, -1e-12):
+        data = bundled("resource")
+        data["spectra"]["background"][2]["angle_deg"] += 0.1 + noise
+        write_case(suite / "cases/a/x.yaml", data)
+        found = records(hpf("batch", "cases/a", "--baseline", "base", "--json", code=1))
+        assert found["cases/a/x.yaml"]["largest_move"]["phase"] == "a"
 
 
 def test_no_case_is_an_error(hpf, tmp_path):

@@ -179,6 +179,7 @@ def test_resumes_to_the_same_table(hpf, tmp_path, stop):
         tmp_path / "results/s/sweep.csv"
     ).read_bytes()
     assert sorted(path.name for path in (tmp_path / "cut").iterdir()) == [
+        ".hpf-results.json",
         "sweep.csv",
         "sweep.json",
         "sweep.svg",

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpfcli.errors import Fault, InputError
+from hpfcli import ties
+from hpfcli.errors import Fault, InputError, NewerFormatError
 from hpfcli.output.files import as_text, csv_cell
 from hpfcli.output.results import polar
 from hpfcli.result import Result
@@ -16,6 +17,7 @@ BASELINE_FORMAT = 1
 _TITLE = "# hpf baseline format "
 _HEADER = "quantity,element,phase,h,rms,angle_deg"
 _RESOLUTION_PU = 1e-9
+_ROUNDING_PU = 4 * _RESOLUTION_PU  # what it can put between two equal moves
 
 Series = tuple[str, str, str]
 
@@ -74,7 +76,7 @@ def decode(text: str, file: str) -> Baseline:
     lines = text.split("\n")
     version = lines[0].removeprefix(_TITLE).strip()
     if version.isdecimal() and int(version) > BASELINE_FORMAT:
-        raise InputError(
+        raise NewerFormatError(
             Fault(
                 f"baseline format {version} is newer than this hpf", file, 1, hint="upgrade hpfcli"
             )
@@ -122,16 +124,16 @@ def compare(
         for spectra in result.spectra
         for name, base in zip(spectra.names, spectra.base, strict=True)
     }
-    worst, largest = None, (False, 0.0)
+    moves = []
     for key, series in now.phasors.items():
         name, base = bases[key[:2]]
         before = stored.phasors.get(key, series)
         for h in sorted(series.keys() | before.keys()):
-            moved = abs(series.get(h, 0) - before.get(h, 0)) / base
-            allowed = absolute_pu + relative * abs(before.get(h, 0)) / base
-            if (moved > allowed, moved) > largest:
-                worst, largest = (
-                    Move(key[0], name, key[2], h, moved, allowed),
-                    (moved > allowed, moved),
-                )
-    return problems + [str(worst)] * largest[0], worst
+            if moved := abs(series.get(h, 0) - before.get(h, 0)) / base:
+                allowed = absolute_pu + relative * abs(before.get(h, 0)) / base
+                moves.append(Move(key[0], name, key[2], h, moved, allowed))
+    too_far = [move for move in moves if move.moved_pu > move.allowed_pu]
+    if not (candidates := too_far or moves):
+        return problems, None
+    worst = candidates[ties.largest([move.moved_pu for move in candidates], _ROUNDING_PU)]
+    return problems + [str(worst)] * bool(too_far), worst

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 
+import orjson
+
 from hpfcli.case.text import read_text
 from hpfcli.errors import Fault, InputError
+from hpfcli.output.record import RECORD
 
 _STUDY = re.compile(r"^case\s*:", re.MULTILINE)
 
@@ -56,6 +59,17 @@ def _is_study(path: Path) -> bool:
         return bool(_STUDY.search(read_text(path).text))
     except InputError:
         return False  # it will fail as a case, with the reason
+
+
+def folders_in_summary(summary: Path) -> list[str]:
+    """Where the cases of a batch have their results, if that batch kept no record of it."""
+    if summary.with_name(RECORD).exists() or not summary.is_file():
+        return []
+    try:
+        records = orjson.loads(summary.read_bytes())["cases"]
+        return names_from(summary.parent, [Path(record["case"]) for record in records])
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def names_from(folder: Path, cases: Sequence[Path]) -> list[str]:

@@ -2,21 +2,28 @@
 
 import time
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
+from hpfcli import ties
 from hpfcli.batch import baseline
 from hpfcli.case.document import Document
+from hpfcli.case.inputs import recording
 from hpfcli.case.load import build_case, load_case
+from hpfcli.case.schema import Case
 from hpfcli.case.schema.expectations import Expectations, ThdBound
-from hpfcli.errors import InputError, NoSolutionError
-from hpfcli.output.limits import limits_files
-from hpfcli.output.results import result_document, result_files
+from hpfcli.errors import InputError, NewerFormatError, NoSolutionError
+from hpfcli.output.files import as_bytes
+from hpfcli.output.run import run_output
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.studies.limits import solve_and_check
 from hpfcli.studies.screen import screen_warnings
+
+_NOISE_PERCENT = 1e-7
+_IMPORTED_ON_DEMAND = ("scipy.sparse.linalg", "scipy.special", "hpfcli.studies.stability")
 
 
 @dataclass
@@ -40,6 +47,15 @@ class Outcome:
     largest_move: baseline.Move | None = None
     new_baseline: str | None = None
     files: dict[str, bytes] = field(default_factory=dict)
+    case_sha256: str = ""
+    inputs: list[Path] = field(default_factory=list)
+
+
+def warm_up() -> None:
+    """What Python does only once, and which so is no part of a case's time."""
+    for module in _IMPORTED_ON_DEMAND:
+        import_module(module)
+    Case.model_rebuild()
 
 
 @dataclass(frozen=True)
@@ -50,20 +66,21 @@ class Judge:
     update: bool
 
     def __call__(self, task: Task) -> Outcome:
-        started = time.perf_counter()
-        try:
-            outcome = self._judge(task)
-        except InputError as error:
-            outcome = Outcome("bad input", list(map(str, error.faults)))
-        except NoSolutionError as error:
-            outcome = Outcome("no solution", [str(error)])
+        started, sha256 = time.perf_counter(), ""
+        with recording() as read:
+            try:
+                case = _case_of(task)
+                sha256 = case.origin.sha256
+                outcome = self._judge(task, case)
+            except InputError as error:
+                outcome = Outcome("bad input", list(map(str, error.faults)))
+            except NoSolutionError as error:
+                outcome = Outcome("no solution", [str(error)])
+        outcome.case_sha256, outcome.inputs = sha256, list(read.values())
         outcome.seconds = time.perf_counter() - started
         return outcome
 
-    def _judge(self, task: Task) -> Outcome:
-        if isinstance(task.case, InputError):
-            raise task.case
-        case = load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+    def _judge(self, task: Task, case: Case) -> Outcome:
         expect = case.expect or Expectations.model_validate({})
         result, compliance = solve_and_check(case, case.standard, self.method)
         outcome = Outcome(
@@ -84,12 +101,8 @@ class Judge:
                 )
         if task.baseline_file:
             self._against_baseline(task, result, expect, outcome)
-        files = result_files(result, result_document(result)) | (
-            limits_files(compliance) if compliance else {}
-        )
-        outcome.files = {
-            name: x if isinstance(x, bytes) else b"".join(x) for name, x in files.items()
-        }
+        files, _ = run_output(result, compliance)
+        outcome.files = {name: as_bytes(content) for name, content in files.items()}
         outcome.status = "failed" if outcome.problems else "passed"
         return outcome
 
@@ -111,12 +124,18 @@ class Judge:
                     self.relative if relative is None else relative,
                 )
         except InputError as error:
-            if not self.update or "newer" in error.faults[0].message:
+            if not self.update or isinstance(error, NewerFormatError):
                 raise
         if not self.update:
             outcome.problems += problems
         elif problems:
             outcome.new_baseline = text
+
+
+def _case_of(task: Task) -> Case:
+    if isinstance(task.case, InputError):
+        raise task.case
+    return load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
 
 
 def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
@@ -127,11 +146,13 @@ def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
     ]
     if not defined:
         return [f"{bound.quantity} THD is undefined, as there is no fundamental"]
-    lowest, highest = min(defined, key=thd.__getitem__), max(defined, key=thd.__getitem__)
-    broken = [(lowest, "below", bound.min_percent)] * (thd[lowest] < (bound.min_percent or 0))
-    if bound.max_percent is not None and thd[highest] > bound.max_percent:
-        broken.append((highest, "above", bound.max_percent))
-    return [
-        f"{bound.quantity} THD of '{name}' is {thd[name]:.4g} %, {side} {limit:g} %"
-        for name, side, limit in broken
-    ]
+    values = np.array([thd[name] for name in defined])
+    broken = []
+    # Only those past a bound compete, so that a tie cannot hide one of them.
+    for side, sign, limit in (("below", -1, bound.min_percent), ("above", 1, bound.max_percent)):
+        if limit is not None and (is_past := sign * values > sign * limit).any():
+            name = defined[ties.largest(np.where(is_past, sign * values, np.nan), _NOISE_PERCENT)]
+            broken.append(
+                f"{bound.quantity} THD of '{name}' is {thd[name]:.4g} %, {side} {limit:g} %"
+            )
+    return broken

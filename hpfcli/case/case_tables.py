@@ -33,7 +33,7 @@ class CaseTables:
             self._files[path, encoding] = TableFile(path, encoding)
         table = self._files[path, encoding]
         header = table.header_with(["h"])
-        self._add(table.filled_lines - (header.line if header else 1), owner, key)
+        self._add(table.rows_after(header.line if header else 1), owner, key)
         if is_spectrum:
             owner[key] = self._rows(table, _SPECTRUM)
         else:
@@ -47,7 +47,7 @@ class CaseTables:
             if (table, key) not in read:
                 read[table, key] = self._device_rows(table, key, fundamental_hz)
             made = sum(map(len, read[table, key].values()))
-            self._add(max(made - table.filled_lines, 0), device, key)
+            self._add(made - table.rows_after(1), device, key)  # a wide line makes many
             for part, rows in read[table, key].items():
                 given: Any = device.get(part) or []
                 if rows and isinstance(given, list):

@@ -46,23 +46,28 @@ class TableFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.name = str(path)
         self.file = read_text(path, MAX_TABLE_BYTES, encoding)
-        self.refuse_past_limit(_HEADER_WITHIN_LINES)
+        self._first_lines = self.file.text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]
+        self.rows_after(_HEADER_WITHIN_LINES)
 
     @cached_property
-    def filled_lines(self) -> int:
+    def _filled_lines(self) -> int:
         """Counted only to a little past the limit."""
         found = _LINE_WITH_CONTENT.finditer(self.file.text)
         return sum(1 for _ in islice(found, MAX_TABLE_ROWS + _HEADER_WITHIN_LINES + 1))
 
-    def refuse_past_limit(self, lines_above: int) -> None:
-        if self.filled_lines - lines_above > MAX_TABLE_ROWS:
+    def rows_after(self, line: int) -> int:
+        """How many there are. More than the limit are refused."""
+        above = _LINE_WITH_CONTENT.findall("\n".join(self._first_lines[:line]))
+        if (count := self._filled_lines - len(above)) > MAX_TABLE_ROWS:
             message = f"the table has more than the limit of {MAX_TABLE_ROWS:,} rows"
             raise InputError(Fault(message, self.name))
+        return count
 
     def possible_headers(self) -> Iterator[Header]:
         """The first lines, split in each way. Those that look like comments come last."""
-        lines = self.file.text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]
-        numbered = sorted(enumerate(lines, 1), key=lambda each: each[1].startswith("# "))
+        numbered = sorted(
+            enumerate(self._first_lines, 1), key=lambda each: each[1].startswith("# ")
+        )
         numbered += [(number, line.lstrip("#% ")) for number, line in numbered if line[:1] in "#%"]
         for number, line in numbered:
             for separator in sorted(";\t,|", key=line.count, reverse=True):
@@ -76,7 +81,7 @@ class TableFile:
 
     def lines_under(self, header: Header) -> Iterator[Line]:
         """Their numbers and cells, without the blank ones."""
-        self.refuse_past_limit(header.line)
+        self.rows_after(header.line)
         body = "".join(self.file.text.split("\n", header.line)[header.line :])
         for number, cells in self._split(body.replace("\N{MINUS SIGN}", "-"), header.separator):
             if any(cells):

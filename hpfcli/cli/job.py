@@ -11,12 +11,22 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
 from hpfcli.case.standards import load_standard
 from hpfcli.errors import NoSolutionError
-from hpfcli.output.files import Content, json_bytes, write_files
+from hpfcli.output.files import Content, json_bytes
+from hpfcli.output.folder import Tidying, has_other_results, publish
+from hpfcli.output.record import Entry
 from hpfcli.report import terminal
 from hpfcli.result import Result
 from hpfcli.solving import with_max_harmonic
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_warnings
+
+
+def tell_of(tidying: Tidying) -> None:
+    """What became of a folder's outdated results."""
+    for warning in tidying.warnings:
+        terminal.warn(warning)
+    if tidying.removal:
+        terminal.say(tidying.removal, "dim", stderr=True)
 
 
 class Job:
@@ -60,6 +70,8 @@ class Job:
                     self.case, standard, method, solver=solver, progress=update
                 )
             except NoSolutionError as error:
+                if has_other_results(self.folder, self.case.origin.sha256):
+                    self.warn(f"the results in {self.folder} are of an earlier case, not this one")
                 raise NoSolutionError(f"{self.path}: {error}") from None
             if screen:
                 result.warnings += screen_warnings(result)
@@ -73,8 +85,10 @@ class Job:
         show: Callable[[], None],
         passed: bool = True,
     ) -> None:
+        entry = Entry(str(click.get_current_context().command.name), self.case.origin.sha256)
         with terminal.progress("Writing the results"):
-            write_files(self.folder, files)
+            tidying = publish(self.folder, files, entry)
+        tell_of(tidying)
         if self.as_json:
             click.echo(json_bytes(document, indent=False), nl=False)
         else:

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
 from importlib import import_module
@@ -10,7 +9,9 @@ from typing import Any
 
 import click
 
+from hpfcli.case.inputs import recording
 from hpfcli.choices import BLAS_THREAD_VARIABLES
+from hpfcli.cli.streams import guard
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.version import __version__
 
@@ -31,9 +32,31 @@ _COMMANDS = (
     "batch",
     "sweep",
 )
+_CLOSED_PIPE = 141  # as a shell reports any program that SIGPIPE ends
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        """Exit codes 0 and 1 are verdicts, so neither is given for output that was lost."""
+        before = sys.stdout, sys.stderr
+        output, _ = guard("stdout"), guard("stderr")
+        try:
+            return super().main(*arguments, **keywords)
+        except SystemExit as ending:
+            sys.stdout.flush()
+            if output is None or output.failure is None:
+                raise
+            if not output.reader_left:
+                reason = output.failure.strerror
+                print(f"error: standard output cannot be written: {reason}", file=sys.stderr)
+            if ending.code not in (None, 0, 1):
+                raise
+            raise SystemExit(_CLOSED_PIPE if output.reader_left else 2) from None
+        finally:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            sys.stdout, sys.stderr = before
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -45,7 +68,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with recording():
+                return super().invoke(ctx)
         except InputError as error:
             _fail(ctx, 2, *map(str, error.faults))
         except NoSolutionError as error:
@@ -82,6 +106,3 @@ def hpf() -> None:
     # A command is short-lived, and most of its objects are modules that live to its end.
     gc.set_threshold(50_000, 20, 100)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")

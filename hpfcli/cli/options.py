@@ -86,3 +86,11 @@ jobs_option = click.option(
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."
 )
+worker_wait_option = click.option(
+    "--worker-wait",
+    metavar="SECONDS",
+    type=Finite(min=0),
+    default=60,
+    show_default=True,
+    help="Stop when the cluster has had no worker for so long.",
+)

@@ -1,19 +1,22 @@
 """Result files: their encodings, and writing them all or not at all."""
 
 import csv
+import hashlib
 import io
 import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import orjson
 
+from hpfcli.case.inputs import as_input
 from hpfcli.errors import Fault, InputError
 
-Content = bytes | Iterable[bytes]
+Content = bytes | Iterable[bytes] | Path  # a path is a finished file, which is moved
 Files = dict[str, Content]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -60,9 +63,35 @@ def json_bytes(document: Any, indent: bool = True) -> bytes:
     return orjson.dumps(document, option=options | orjson.OPT_INDENT_2 * indent)
 
 
-def write_files(folder: Path, files: Mapping[str, Content]) -> None:
-    """Nothing is replaced until every file has been written in full."""
+def as_bytes(content: Content) -> bytes:
+    if isinstance(content, Path):
+        return content.read_bytes()
+    return content if isinstance(content, bytes) else b"".join(content)
+
+
+def refuse_inputs(targets: Iterable[Path]) -> None:
+    """No output replaces a file that the command has read, under whichever name."""
+    faults = []
+    for target in targets:
+        # Resolved first, as the path may lead through a folder that is yet to be made.
+        if read := as_input(Path(os.path.realpath(target))):
+            alias = f" as {read}" * (os.path.abspath(read) != os.path.abspath(target))
+            message = f"an output would replace this file, which the command reads{alias}"
+            faults.append(Fault(message, str(target), hint="write elsewhere, or rename it"))
+    if faults:
+        raise InputError(faults)
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    reason = "a file is in its way" if isinstance(error, FileExistsError) else error.strerror
+    return InputError(Fault(f"cannot be written: {reason}", str(path)))
+
+
+def write_files(folder: Path, files: Mapping[str, Content]) -> dict[str, str]:
+    """Nothing is replaced until every file has been written in full. Returns their SHA-256."""
+    refuse_inputs(folder / name for name in files)
     staged: dict[Path, Path] = {}
+    hashes = {}
     target = folder
     try:
         for name, content in files.items():
@@ -70,17 +99,39 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
             if target.is_dir():
                 raise IsADirectoryError(0, "it is a folder")
             target.parent.mkdir(parents=True, exist_ok=True)
-            staged[target] = target.with_name(f".{target.name}.{os.getpid()}.part")
-            with staged[target].open("wb") as file:
-                file.writelines([content] if isinstance(content, bytes) else content)
+            if isinstance(content, Path):
+                staged[target] = content
+                with content.open("rb") as file:
+                    hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            elif _is_stream(target):
+                hashes[name] = _write(target, content)
+            else:
+                staged[target] = target.with_name(f".{target.name}.{os.getpid()}.part")
+                hashes[name] = _write(staged[target], content)
         for target, temporary in staged.items():
             temporary.replace(target)
     except OSError as error:
-        reason = "a file is in its way" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(Fault(f"cannot be written: {reason}", str(target))) from None
+        raise unwritable(target, error) from None
     finally:
         for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+            if temporary not in files.values():
+                with suppress(OSError):
+                    temporary.unlink()
+    return hashes
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device, such as /dev/stdout, is written to and not replaced."""
+    return path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")))
+
+
+def _write(path: Path, content: bytes | Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    with path.open("wb") as file:
+        for chunk in [content] if isinstance(content, bytes) else content:
+            file.write(chunk)
+            digest.update(chunk)
+    return digest.hexdigest()
 
 
 def write_file(path: Path, content: Content) -> None:

@@ -1,100 +1,70 @@
 """The same work on a Dask cluster. Everything travels with the tasks, so no files are shared."""
 
-import asyncio
-import logging
-import os
 import pickle
-import subprocess
-import sys
+import time
 from collections.abc import Iterable
-from concurrent.futures import CancelledError
+from contextlib import closing
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+import distributed
 
-from hpfcli.choices import BLAS_THREAD_VARIABLES
-from hpfcli.errors import Fault, InputError
-from hpfcli.extras import require_extra
+from hpfcli.errors import InputError
+from hpfcli.parallel.build import BUILD
+from hpfcli.parallel.connection import GONE, Connection
+from hpfcli.parallel.remote import run_chunk
 from hpfcli.parallel.work import Answers, Failure, Work
-from hpfcli.version import __version__
 
-_CONNECT_S = 15
-_FIRST_WORKER_S = 60
-_IN_A_CHILD = (
-    "import pickle, sys; work, task = pickle.load(sys.stdin.buffer); "
-    "pickle.dump(work.attempt(task), sys.stdout.buffer)"
-)
+_LOOK_AROUND_S = 0.5
+
+Chunk = list[tuple[int, Any]]
 
 
-def run_chunk(pickled: bytes, version: str) -> bytes:
-    """Runs on a worker. Bytes go both ways, so that the scheduler need not unpickle them."""
-    if version != __version__:
-        raise ImportError(f"it has hpfcli {__version__}, and this machine {version}")
-    threadpool_limits(1)
-    work, tasks = pickle.loads(pickled)
-    return pickle.dumps(
-        [_in_a_child(work, t) if work.timeout_s else work.attempt(t) for t in tasks]
-    )
-
-
-def _in_a_child(work: Work, task: Any) -> Any:
-    """A worker's thread cannot be stopped at a time limit, but a process can."""
-    command, given = [sys.executable, "-c", _IN_A_CHILD], pickle.dumps((work, task))
-    single = os.environ | dict.fromkeys(BLAS_THREAD_VARIABLES, "1")
-    try:
-        child = subprocess.run(
-            command, input=given, capture_output=True, timeout=work.timeout_s, env=single
-        )
-    except subprocess.TimeoutExpired:
-        return work.timed_out
-    if child.returncode:
-        return Failure("killed", f"its process died (exit code {child.returncode})")
-    return pickle.loads(child.stdout)
-
-
-def run_on_cluster(work: Work, tasks: Iterable[Any], address: str) -> Answers:
+def run_on_cluster(work: Work, tasks: Iterable[Any], connection: Connection) -> Answers:
     """Yields each task's place and answer, as they finish."""
-    require_extra("distributed", "cluster", "--scheduler")
-    import distributed
-
-    def refusal(message: str, hint: str = "") -> InputError:
-        return InputError(Fault(message, element=f"scheduler {address}", hint=hint))
-
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise refusal(f"cannot connect: {error}", "is `dask scheduler` running there?") from None
-    with client:
+    with closing(connection):
         try:
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
-        except TimeoutError:
-            raise refusal("it has no workers", "start some with `dask worker`") from None
-        numbered = enumerate(tasks)
-        places: dict[Any, tuple[int, ...]] = {}
-        finishing = distributed.as_completed(loop=client.loop)
+            yield from _answers(work, tasks, connection)
+        except InputError:
+            raise
+        except GONE as error:
+            raise connection.explained(error) from None
+
+
+def _answers(work: Work, tasks: Iterable[Any], connection: Connection) -> Answers:
+    numbered = enumerate(tasks)
+    running: dict[Any, tuple[Chunk, bool]] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+
+    def submit(chunk: Chunk, is_retry: bool) -> None:
+        pickled = pickle.dumps((work, [task for _, task in chunk]))
+        future = connection.submit(run_chunk, pickled, BUILD)
+        running[future] = chunk, is_retry
+        future.add_done_callback(finished.put)
+
+    threads, looked = connection.threads(), time.monotonic()
+    while True:
+        while len(running) < 3 * threads and (chunk := list(islice(numbered, work.together))):
+            submit(chunk, False)
+        if not running:
+            return
+        if time.monotonic() - looked > _LOOK_AROUND_S and finished.empty():
+            threads, looked = connection.threads(), time.monotonic()
         try:
-            while True:
-                room = 3 * max(sum(client.nthreads().values()), 1)
-                while len(places) < room and (chunk := list(islice(numbered, work.together))):
-                    own, payload = zip(*chunk, strict=True)
-                    future = client.submit(
-                        run_chunk, pickle.dumps((work, payload)), __version__, pure=False
-                    )
-                    places[future] = own
-                    finishing.add(future)
-                if not places:
-                    return
-                future = next(finishing)
-                own = places.pop(future)
-                try:
-                    answers = pickle.loads(future.result())
-                except distributed.KilledWorker:
-                    answers = [Failure("killed", "every worker that tried it died")] * len(own)
-                yield from zip(own, answers, strict=True)
-        except (ImportError, RuntimeError) as error:
-            hint = "install the same hpfcli on the scheduler and on every worker"
-            raise refusal(f"the cluster cannot run it: {error}", hint) from None
-        except (CancelledError, asyncio.CancelledError, OSError):
-            raise refusal("the connection was lost") from None
+            future = finished.get(timeout=_LOOK_AROUND_S)
+        except Empty:
+            continue
+        try:
+            answers = pickle.loads(future.result())
+        except distributed.KilledWorker:
+            answers = None
+        chunk, is_retry = running.pop(future)
+        if answers is not None:
+            yield from zip((place for place, _ in chunk), answers, strict=True)
+        elif is_retry:
+            yield chunk[0][0], Failure("killed", "every worker that tried it died")
+        else:
+            # The cause may be one task of the chunk, or none: a cluster that is shutting down.
+            for each in chunk:
+                submit([each], True)

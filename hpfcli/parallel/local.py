@@ -27,9 +27,11 @@ def _serve(work: Work, connection: Connection, inherited: list[Connection]) -> N
     for other in inherited:
         other.close()  # else a killed parent's pipes would stay open, and its workers alive
     threadpool_limits(1)
+    work.prepare()
     gc.freeze()
     np.empty(2**24, np.uint8)  # freeing this makes glibc keep memory between tasks
     with suppress(EOFError, OSError):
+        connection.send(None)  # ready
         while True:
             connection.send(work.attempt(connection.recv()))
 
@@ -45,14 +47,21 @@ class _Worker:
         self.process.start()
         theirs.close()
         self.tasks: deque[tuple[int, Any]] = deque()
+        self.is_ready = False
         self.started = 0.0
 
     def give(self, numbered: tuple[int, Any]) -> None:
-        if not self.tasks:
-            self.started = time.monotonic()
         self.tasks.append(numbered)
         with suppress(OSError):  # its death shows when its answer is awaited
             self.connection.send(numbered[1])
+        if len(self.tasks) == 1:
+            self.started = time.monotonic()
+
+    def is_overdue(self, timeout_s: float | None) -> bool:
+        """Not if its answer came while the parent was busy."""
+        if not (timeout_s and self.is_ready):
+            return False
+        return time.monotonic() - self.started > timeout_s and not self.connection.poll()
 
     def stop(self) -> None:
         self.process.kill()
@@ -62,6 +71,8 @@ class _Worker:
 
 def run_locally(work: Work, tasks: Iterable[Any], jobs: int) -> Answers:
     """Yields each task's place and answer, as they finish."""
+    if _CONTEXT.get_start_method() == "fork":
+        work.prepare()  # once, for all workers
     fresh, again = enumerate(tasks), deque[tuple[int, Any]]()
     workers: list[_Worker] = []
     deaths: Counter[int] = Counter()
@@ -106,8 +117,10 @@ def run_locally(work: Work, tasks: Iterable[Any], jobs: int) -> Answers:
                             yield place, Failure("killed", f"its worker died (exit code {code})")
                     else:
                         worker.started = time.monotonic()
-                        yield worker.tasks.popleft()[0], answer
-                elif work.timeout_s and time.monotonic() - worker.started > work.timeout_s:
+                        if worker.is_ready:
+                            yield worker.tasks.popleft()[0], answer
+                        worker.is_ready = True
+                elif worker.is_overdue(work.timeout_s):
                     yield replace(worker)[0], work.timed_out
     finally:
         for worker in workers:

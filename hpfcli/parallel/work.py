@@ -13,18 +13,24 @@ class Failure:
     message: str
 
 
+def _nothing() -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Work:
     """`function(task)` runs for each task. Both must survive pickling.
 
     A task whose worker dies is tried `retries` more times. `together` tasks at a time go to a
-    cluster, where sending one costs more than a small solve.
+    cluster, where sending one costs more than a small solve. `prepare` runs in each process before
+    the clock of `timeout_s` starts.
     """
 
     function: Callable[[Any], Any]
     timeout_s: float | None = None
     retries: int = 0
     together: int = 1
+    prepare: Callable[[], None] = _nothing
 
     def attempt(self, task: Any) -> Any:
         try:

@@ -1,11 +1,13 @@
 """Where the work runs."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hpfcli.extras import require_extra
 from hpfcli.parallel.work import Work
+from hpfcli.progress import ignore_progress
 
 
 @dataclass(frozen=True)
@@ -14,13 +16,18 @@ class Workers:
 
     jobs: int | None = None
     scheduler: str | None = None
+    worker_wait_s: float = 60
+    warn: Callable[[str], None] = ignore_progress
 
     def run(self, work: Work, tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         """Each task's place and answer, as they finish."""
         if self.scheduler:
+            require_extra("distributed", "cluster", "--scheduler")
             from hpfcli.parallel.cluster import run_on_cluster
+            from hpfcli.parallel.connection import Connection
 
-            return run_on_cluster(work, tasks, self.scheduler)
+            connection = Connection(self.scheduler, self.worker_wait_s, self.warn)
+            return run_on_cluster(work, tasks, connection)
         from hpfcli.parallel.local import run_locally
 
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hpfcli.errors import Fault, InputError
-from hpfcli.output.files import csv_bytes, write_file
+from hpfcli.output.files import Files, csv_bytes, refuse_inputs, unwritable, write_file
+from hpfcli.output.folder import Tidying, publish
+from hpfcli.output.record import Entry
 from hpfcli.parallel.work import Failure, Work
 from hpfcli.parallel.workers import Workers
 from hpfcli.sweep.evaluate import Evaluator
+from hpfcli.sweep.plan import Plan
 
 PARTIAL = "sweep.partial.csv"
 _FINGERPRINT = "sweep.partial.sha256"
@@ -21,8 +24,10 @@ _FINGERPRINT = "sweep.partial.sha256"
 def partial_table(
     evaluator: Evaluator, folder: Path, restart: bool
 ) -> Iterator[tuple[BinaryIO, int]]:
-    """The open table, and how many variants it has. On success it becomes `sweep.csv`."""
+    """The open table, and how many variants it has."""
     path, stamp, fingerprint = folder / PARTIAL, folder / _FINGERPRINT, evaluator.plan.fingerprint
+    refuse_inputs([path, stamp])
+    header = csv_bytes([evaluator.columns])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as table:
@@ -33,20 +38,28 @@ def partial_table(
                 if not line.endswith(b"\n") or (lines and not line.startswith(b"%d," % lines)):
                     break
                 size, lines = size + len(line), lines + 1
-            if lines > 1 and not (stamp.is_file() and stamp.read_bytes() == fingerprint.encode()):
+            table.seek(0)
+            is_same = stamp.is_file() and stamp.read_bytes() == fingerprint.encode()
+            if lines > 1 and not (is_same and table.readline() == header):
                 message = "the inputs, or hpf itself, changed since this sweep was begun"
                 raise InputError(Fault(message, str(path), hint="--restart discards it"))
-            table.truncate(size if lines > 1 else 0)
+            table.seek(table.truncate(size if lines > 1 else 0))
             write_file(stamp, fingerprint.encode())
             if lines <= 1:
-                table.write(csv_bytes([evaluator.columns]))
+                table.write(header)
             yield table, max(lines - 1, 0)
             table.flush()
             os.fsync(table.fileno())
-        path.replace(folder / "sweep.csv")
-        stamp.unlink()
     except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", str(path))) from None
+        raise unwritable(path, error) from None
+
+
+def finish_sweep(plan: Plan, folder: Path, files: Files) -> Tidying:
+    """The partial table becomes `sweep.csv`, beside the other files."""
+    entry = Entry("sweep", plan.base.sha256, plan.fingerprint)
+    tidying = publish(folder, {"sweep.csv": folder / PARTIAL} | files, entry)
+    (folder / _FINGERPRINT).unlink(missing_ok=True)
+    return tidying
 
 
 def _lock(table: BinaryIO, path: Path) -> None:

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import click
@@ -42,6 +43,7 @@ from hpfcli.cli import options
 @options.method_option
 @options.jobs_option
 @options.scheduler_option
+@options.worker_wait_option
 @click.option(
     "--out",
     metavar="DIR",
@@ -63,14 +65,18 @@ def command(
     method: str,
     jobs: int | None,
     scheduler: str | None,
+    worker_wait: float,
     out: Path,
     as_json: bool,
 ) -> None:
     """Run many cases as a regression test."""
-    from hpfcli.batch.discover import find_cases
+    from hpfcli.batch.discover import find_cases, folders_in_summary
     from hpfcli.batch.judge import Judge
-    from hpfcli.batch.runner import exit_code, run_batch
+    from hpfcli.batch.runner import Batch, exit_code
+    from hpfcli.cli.job import tell_of
     from hpfcli.output.files import json_bytes, write_file
+    from hpfcli.output.folder import publish, retire_batch_cases
+    from hpfcli.output.record import Entry
     from hpfcli.parallel.workers import Workers
     from hpfcli.report import terminal
     from hpfcli.report.batch import batch_document, batch_table, junit_xml
@@ -78,11 +84,18 @@ def command(
     if update_baseline and baseline is None:
         raise click.UsageError("--update-baseline needs --baseline DIR")
     cases = find_cases(paths, exclude, [out, Path("results")])
-    judge = Judge(method, atol, rtol, update_baseline)
+    summary = out / "summary.json"
+    if junit and os.path.realpath(junit) == os.path.realpath(summary):
+        raise click.UsageError(f"--junit would replace {summary}")
+    batch, judge = Batch(cases, out, baseline), Judge(method, atol, rtol, update_baseline)
+    workers = Workers(jobs, scheduler, worker_wait, terminal.warn)
     with terminal.progress("Starting", len(cases)) as update:
-        outcomes = run_batch(cases, judge, baseline, out, Workers(jobs, scheduler), timeout, update)
+        outcomes = batch.run(judge, workers, timeout, update, [summary, *filter(None, [junit])])
     document = batch_document(cases, outcomes)
-    write_file(out / "summary.json", json_bytes(document))
+    dropped = [name for name in folders_in_summary(summary) if name not in batch.names]
+    retire_batch_cases(out, dropped, batch.tidying)
+    entry = Entry("batch", folders=batch.names)
+    tell_of(publish(out, {summary.name: json_bytes(document)}, entry, batch.tidying))
     if junit:
         write_file(junit, junit_xml(document))
 
@@ -103,4 +116,6 @@ def command(
         terminal.verdict(
             document["passed"], f"{passed} of {document['total']} cases pass.", f"Written to {out}"
         )
+    if batch.cut_short:
+        raise batch.cut_short
     raise click.exceptions.Exit(exit_code(outcomes))

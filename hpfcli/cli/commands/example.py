@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import click
@@ -30,8 +31,15 @@ def command(name: str | None, output: Path | None, force: bool) -> None:
     if output is None:
         click.echo(content, nl=False)
         return
-    untouched = {example_text(each).encode() for each in example_paths()}
-    if output.is_file() and not force and output.read_bytes() not in untouched:
+    if not force and _holds_own_work(output, {example_text(each) for each in example_paths()}):
         raise InputError(Fault("the file exists", str(output), hint="--force replaces it"))
     write_file(output, content)
     terminal.say(f"Written to {output}. Solve it with: hpf run {output}")
+
+
+def _holds_own_work(path: Path, bundled: set[str]) -> bool:
+    path = Path(os.path.realpath(path))
+    try:
+        return os.path.isfile(path) and path.read_text(encoding="utf-8") not in {*bundled, ""}
+    except (OSError, UnicodeError):
+        return True

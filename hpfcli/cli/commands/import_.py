@@ -15,6 +15,7 @@ _NOTABLE_PU = 1e-5
 @click.option(
     "-o", "--output", metavar="CASE", type=options.PATH, required=True, help="The case to write."
 )
+@click.option("--force", is_flag=True, help="Replace CASE even if it is not an earlier import.")
 @click.option("--allow-drop", is_flag=True, help="Leave out conducting elements that hpf lacks.")
 @click.option(
     "--table-orders",
@@ -24,20 +25,24 @@ _NOTABLE_PU = 1e-5
     show_default=True,
     help="How far to tabulate lines given by their geometry.",
 )
-def command(path: Path, output: Path, allow_drop: bool, table_orders: int) -> None:
+def command(path: Path, output: Path, force: bool, allow_drop: bool, table_orders: int) -> None:
     """Convert an OpenDSS script or a pandapower network.
 
     FILE ends in .dss or .json. The case then runs without the other tool.
     """
     import textwrap
 
+    from hpfcli.case.inputs import note_inputs
     from hpfcli.case.writer import dump_yaml
     from hpfcli.importers.importing import deviation, import_file
-    from hpfcli.output.files import write_file
+    from hpfcli.importers.stamp import HEADING, require_replaceable, stamped
+    from hpfcli.output.files import refuse_inputs, write_file
     from hpfcli.report import terminal
 
-    if output.exists() and path.exists() and output.samefile(path):
-        raise click.UsageError("the case would replace the file it is made from")
+    note_inputs([path])
+    refuse_inputs([output])
+    if not force:
+        require_replaceable(output)
     with terminal.progress(f"Importing {path.name}"):
         draft = import_file(path, table_orders)
         if draft.dropped and not allow_drop:
@@ -47,8 +52,9 @@ def command(path: Path, output: Path, allow_drop: bool, table_orders: int) -> No
                 for name, why in draft.dropped.items()
             )
         case = draft.finish()
+    refuse_inputs([output])
 
-    comment = [f"Imported by hpf from {path.name}."]
+    comment = [f"{HEADING} {path.name}."]
     for name, why in draft.dropped.items():
         comment.append(f"left out, though it conducts: {name} ({why})")
         terminal.warn(comment[-1])
@@ -63,7 +69,7 @@ def command(path: Path, output: Path, allow_drop: bool, table_orders: int) -> No
         for text in comment
         for line in textwrap.wrap(text, 98, subsequent_indent="  ", break_on_hyphens=False)
     )
-    write_file(output, dump_yaml(draft.data, "\n".join(wrapped)).encode())
+    write_file(output, stamped(dump_yaml(draft.data, "\n".join(wrapped))).encode())
     terminal.say(f"Written to {output}. Solve it with: hpf run {output}")
     if draft.reference:
         try:

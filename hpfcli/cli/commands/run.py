@@ -25,18 +25,15 @@ def command(
 ) -> None:
     """Solve a case: spectra, THD, powers and DC ripple."""
     from hpfcli.cli.job import Job
-    from hpfcli.output.limits import limits_document, limits_files, limits_notes
-    from hpfcli.output.results import result_document, result_files
+    from hpfcli.output.limits import limits_notes
+    from hpfcli.output.run import run_output
     from hpfcli.report import terminal
     from hpfcli.report.limits import limits_table
     from hpfcli.report.result_tables import result_tables
 
     job = Job(path, out, as_json, max_harmonic)
     result, compliance = job.solve(method, job.case.standard, solver=solver)
-    document = result_document(result) | (
-        {"limits": limits_document(compliance)} if compliance else {}
-    )
-    files = result_files(result, document) | (limits_files(compliance) if compliance else {})
+    files, document = run_output(result, compliance)
     if plot:
         from hpfcli.report.plots.spectra import result_figures
         from hpfcli.report.plots.style import figure_files

@@ -1,3 +1,5 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -5,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hpfcli.cli import options
+from hpfcli.errors import ClusterError, Fault
 
 if TYPE_CHECKING:
     from hpfcli.output.files import Files
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 @click.argument("path", metavar="STUDY", type=options.PATH)
 @options.jobs_option
 @options.scheduler_option
+@options.worker_wait_option
 @click.option("--restart", is_flag=True, help="Discard an unfinished run instead of resuming it.")
 @click.option(
     "--variant", metavar="N", type=click.IntRange(min=1), help="Only write this variant as a case."
@@ -28,6 +32,7 @@ def command(
     path: Path,
     jobs: int | None,
     scheduler: str | None,
+    worker_wait: float,
     restart: bool,
     variant: int | None,
     plot: bool,
@@ -39,26 +44,36 @@ def command(
 
     After Ctrl-C or a kill, the same command resumes.
     """
-    from hpfcli.output.files import json_bytes, write_files
+    from hpfcli.cli.job import tell_of
+    from hpfcli.output.files import json_bytes, refuse_inputs
+    from hpfcli.output.folder import publish
+    from hpfcli.output.record import Entry
     from hpfcli.parallel.workers import Workers
     from hpfcli.report import terminal
     from hpfcli.report.sweep import sweep_document, sweep_lines, sweep_table
     from hpfcli.sweep.evaluate import Evaluator
     from hpfcli.sweep.plan import load_plan
-    from hpfcli.sweep.runner import partial_table, run_sweep
+    from hpfcli.sweep.runner import finish_sweep, partial_table, run_sweep
     from hpfcli.sweep.summary import summarise
 
     plan, folder = load_plan(path), out or Path("results") / path.stem
+    for warning in plan.warnings:
+        terminal.warn(warning)
     if variant:
-        write_files(folder, {f"variant-{variant}.yaml": _variant_case(plan, variant)})
-        terminal.say(f"Written to {folder / f'variant-{variant}.yaml'}")
+        name = f"variant-{variant}.yaml"
+        entry = Entry(f"sweep --variant {variant}", plan.base.sha256, plan.fingerprint)
+        # One exported case is no reason to remove hours of results.
+        tell_of(publish(folder, {name: _variant_case(plan, variant)}, entry, spare_others=True))
+        terminal.say(f"Written to {folder / name}")
         return
+    refuse_inputs(folder / f"sweep.{kind}" for kind in ("csv", "json", *[plot_format] * plot))
+    workers = Workers(jobs, scheduler, worker_wait, terminal.warn)
     evaluator = Evaluator(plan)
     with partial_table(evaluator, folder, restart) as (table, done):
         if done:
             terminal.say(f"Resuming after variant {done:,} of {plan.count:,}", stderr=True)
-        with terminal.progress("Sweeping", plan.count) as update:
-            for number in run_sweep(evaluator, table, done, Workers(jobs, scheduler)):
+        with terminal.progress("Sweeping", plan.count) as update, _resumable():
+            for number in run_sweep(evaluator, table, done, workers):
                 update("Sweeping", number)
                 if plot and number == done + 1:
                     # The import is slow, so it is done while the workers are busy.
@@ -66,8 +81,9 @@ def command(
         table.seek(0)
         summary = summarise(evaluator, table)
         document = sweep_document(plan, summary)
+        document["warnings"] = [*plan.warnings, *document.get("warnings", ())]
         files = _figure(evaluator, summary, plot_format) if plot else {}
-        write_files(folder, files | {"sweep.json": json_bytes(document)})
+    tell_of(finish_sweep(plan, folder, files | {"sweep.json": json_bytes(document)}))
 
     for status, row in summary.first.items():
         if status != "solved":
@@ -87,6 +103,15 @@ def command(
     statuses = summary.counts["status"].keys()
     lost = "solved" not in statuses or statuses & {"killed", "error"}
     raise click.exceptions.Exit(2 if "invalid" in statuses else 3 if lost else 0)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except ClusterError as error:
+        advice = Fault("the sweep is unfinished; the same command, without --restart, resumes it")
+        raise ClusterError([*error.faults, advice]) from None
 
 
 def _variant_case(plan: "Plan", number: int) -> bytes:

@@ -14,6 +14,7 @@ from typing import Any
 
 import opendssdirect
 
+from hpfcli.case.inputs import note_inputs
 from hpfcli.case.text import read_text
 from hpfcli.errors import Fault, InputError
 
@@ -30,6 +31,9 @@ _FIRST_WORD = re.compile(r"""[\s,]*["'(\[{]?\s*([^\s,=!/"')\]}]*)["')\]}]?(\s*=)
 # The engine's own `Parser` interface crashes on a script variable, so it cannot split these.
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?(?:"([^"]*)"|'([^']*)'|\(([^)]*)\)|\[([^]]*)]|{([^}]*)}|([^\s,=]+))"""
+)
+_DATA_FILE = re.compile(
+    r"""file\s*=\s*(?:"([^"]*)"|'([^']*)'|[(\[{]?([^\s,)\]}"']+))""", re.IGNORECASE
 )
 _CONTROLS_NOT_SETTLED = 485
 _FOLDER_OPTIONS = ("datapath", "editor", "recorder")
@@ -87,6 +91,11 @@ class _Runner:
         if not found[1] and not found[2]:
             return
         command = "" if found[2] else _expand(self.resolve(found[1]), self.commands)
+        if command not in _SKIPPED:
+            # The engine reads these itself: load shapes, spectra, curves.
+            note_inputs(_find(self.resolve("".join(name))) for name in _DATA_FILE.findall(line))
+        elif command.endswith("coords"):
+            note_inputs([_find(self.argument(line))])
         if command in ("redirect", "compile"):
             here, target = Path.cwd(), _find(self.argument(line), (".dss",))
             if not target.is_file():
