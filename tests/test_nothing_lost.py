@@ -216,6 +216,18 @@ def test_sweep_shares_a_folder_with_its_own_case(hpf, tmp_path):
     assert files_in(tmp_path / "o") == swept | {"variant-1.yaml"}
 
 
+def test_an_edited_export_is_saved_before_it_is_replaced(hpf, tmp_path):
+    small(tmp_path / "c.yaml")
+    command = ["sweep", study(tmp_path / "s.yaml"), "--variant", 1, "--out", "o"]
+    hpf(*command)
+    for text in ("first edit", "second edit"):
+        (tmp_path / "o/variant-1.yaml").write_text(text)
+        assert "a copy of it was kept: superseded/variant-1." in hpf(*command).stderr
+    hpf(*command)
+    saved = {path.read_text() for path in (tmp_path / "o/superseded").iterdir()}
+    assert saved == {"first edit", "second edit"}
+
+
 def forget_records(folder):
     for record in folder.rglob(RECORD):
         record.unlink()

@@ -92,6 +92,20 @@ def test_thousands_with_other_separators(tmp_path, profile):
         plan_of(tmp_path, profile)
 
 
+def test_thousands_beside_a_column_of_fractions(tmp_path):
+    vary = [{"field": "loads.*.p_kw", "column": name, "scale": True} for name in ("load", "sun")]
+    (warning,) = plan_of(tmp_path, "load;sun\n1.100;0.5\n950;1\n", vary=vary).warnings
+    assert "load: '1.100' is ambiguous" in warning
+    with pytest.raises(hpfcli.InputError, match=r"'1.250,5' has a thousands separator"):
+        plan_of(tmp_path, "load;sun\n1.250,5;1\n", vary=vary)
+
+
+def test_a_spectrum_may_show_its_units(tmp_path):
+    text = "h;percent;angle_deg\n5;3,5 %;-20°\n"
+    (row,) = device_case(tmp_path, text, devices=[], spectra={"s": "d.csv"}).spectra["s"]
+    assert (row.percent, row.angle_deg) == (3.5, -20)
+
+
 def test_total_row_is_warned_of(hpf, tmp_path):
     warning = "profile-total.csv:4: the row 'Total' looks like a total"
     assert warning in sweep(hpf, tmp_path, "total")[0].stderr

@@ -21,6 +21,7 @@ class CaseTables:
     warnings: list[Fault]
     _count: int = 0
     _files: dict[tuple[Path, str | None], TableFile] = field(default_factory=dict)
+    _lines: dict[TableFile, int] = field(default_factory=dict)
     _waiting: list[tuple[Mapping, str, TableFile]] = field(default_factory=list)
 
     def add_inline(self, owner: Mapping, key: str) -> None:
@@ -30,10 +31,11 @@ class CaseTables:
         self, owner: Mapping, key: str, path: Path, encoding: str | None, is_spectrum: bool
     ) -> TableFile:
         if (path, encoding) not in self._files:
-            self._files[path, encoding] = TableFile(path, encoding)
+            self._files[path, encoding] = table = TableFile(path, encoding)
+            header = table.header_with(["h"])
+            self._lines[table] = table.rows_after(header.line if header else 1)
         table = self._files[path, encoding]
-        header = table.header_with(["h"])
-        self._add(table.rows_after(header.line if header else 1), owner, key)
+        self._add(self._lines[table], owner, key)
         if is_spectrum:
             owner[key] = self._rows(table, _SPECTRUM)
         else:
@@ -47,7 +49,7 @@ class CaseTables:
             if (table, key) not in read:
                 read[table, key] = self._device_rows(table, key, fundamental_hz)
             made = sum(map(len, read[table, key].values()))
-            self._add(made - table.rows_after(1), device, key)  # a wide line makes many
+            self._add(made - self._lines[table], device, key)  # a wide line makes many
             for part, rows in read[table, key].items():
                 given: Any = device.get(part) or []
                 if rows and isinstance(given, list):

@@ -13,6 +13,7 @@ _DECIMAL = {
     ".": re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?"),
 }
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?")
 _UNGROUPED = re.compile(r"[-+]?\d{1,3}")
 # How far a separator speaks for a mark grouping thousands: semicolons go with decimal commas.
 _SUSPICION = {(";", "."): 1, (";", ","): -1, (",", "."): -1}
@@ -24,6 +25,11 @@ _UNIT_FIRST = re.compile(r"(^|[-+])[ij]\*?([\d.]+(e[-+]?\d+)?)$")
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
     return bool(_NUMBER.fullmatch(cell))
+
+
+def is_grouped(cell: str) -> bool:
+    """Whether it is a number that surely has thousands separators."""
+    return bool(_GROUPED.fullmatch(cell)) and not is_number(cell)
 
 
 def complex_number(cell: str) -> complex | None:
@@ -59,16 +65,21 @@ def settle_decimal_mark(
         column, found = next(item for item in marked[rarer].items() if item[1])
         raise InputError(_ambiguity(found[0], column))
     mark = "," if counts[","] else "."
+    doubtful = {
+        column: found
+        for column, found in marked[mark].items()
+        if found and all(_LIKE_THOUSANDS.fullmatch(row[column]) for row in found)
+    }
+    is_decimal_elsewhere = any(found for c, found in marked[mark].items() if c not in doubtful)
     warnings = []
-    if all(_LIKE_THOUSANDS.fullmatch(row[c]) for c, found in marked[mark].items() for row in found):
-        for column, found in marked[mark].items():
-            if not found:
-                continue
-            suspicion = _suspicion(rows, found, column, separator, mark)
-            if suspicion > 1:
-                raise InputError(_ambiguity(found[0], column))
-            if suspicion == 1:
-                warnings.append(_ambiguity(found[0], column, is_taken=True))
+    for column, found in doubtful.items():
+        suspicion = _suspicion(rows, found, column, separator, mark)
+        if is_decimal_elsewhere:
+            suspicion = min(suspicion - 1, 1)
+        elif suspicion > 1 or (mark == "," and separator not in ("", ";")):
+            raise InputError(_ambiguity(found[0], column))
+        if suspicion == 1:
+            warnings.append(_ambiguity(found[0], column, is_taken=True))
     for row in rows:
         for column, cell in row.items():
             if "," in cell and _DECIMAL[","].fullmatch(cell):
@@ -80,8 +91,6 @@ def _suspicion(
     rows: Sequence[Mapping], marked: Sequence[Mapping], column: str, separator: str, mark: str
 ) -> int:
     """That a column's marks group thousands: 1 is a doubt, and 2 too much of one to go on."""
-    if mark == "," and separator not in ("", ";"):
-        return 2
     if column in _NEVER_THOUSANDS:
         return 0
     suspicion = _SUSPICION.get((separator or ";" * (mark == ","), mark), 0)

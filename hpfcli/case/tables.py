@@ -16,6 +16,7 @@ from hpfcli.case.yaml_reader import Mapping, new_mapping
 from hpfcli.errors import Fault, InputError
 
 REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
+_UNIT_SIGNS = {"percent": "%", "angle_deg": "\N{DEGREE SIGN}"}
 _HEADER_WITHIN_LINES = 30
 _LINE_WITH_CONTENT = re.compile(r'^[ \t;,|"]*[^\s;,|"]', re.MULTILINE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]|[A-Z/0]+[!?]|##+)")
@@ -125,6 +126,9 @@ def read_rows(table: TableFile, required: Collection[str], keep_labels: bool = F
     if not rows:
         raise InputError(Fault("the table has no rows", table.name, header.line))
     used = [name for name in named if name not in labels]
+    for column in () if keep_labels else _UNIT_SIGNS.keys() & used:
+        for row in (row for row in rows if column in row):
+            row[column] = row[column].removesuffix(_UNIT_SIGNS[column]).rstrip() or row[column]
     warnings += settle_decimal_mark(rows, used, header.separator)
     if table.file.guessed and not all(repr(row).isascii() for row in rows):
         warnings.append(code_page_warning(table.name))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpfcli import ties
 from hpfcli.case.schema import Case
 from hpfcli.errors import Fault, InputError
 from hpfcli.extras import require_extra
@@ -37,7 +38,7 @@ def deviation(draft: Draft, case: Case) -> tuple[float, str]:
     """
     network = Network(case)
     voltages = fundamental_power_flow(network, ignore_progress).fundamental
-    worst = 0.0, ""
+    found = [(0.0, "")]
     for node, place in network.nodes.items():
         errors = np.array(
             [
@@ -48,5 +49,5 @@ def deviation(draft: Draft, case: Case) -> tuple[float, str]:
         )
         if len(errors):
             size = abs(errors - errors.mean() * (len(errors) > 1)).max()
-            worst = max(worst, (float(size / network.nominal_v[place]), node))
-    return worst
+            found.append((float(size / network.nominal_v[place]), node))
+    return found[ties.largest([size for size, _ in found])]

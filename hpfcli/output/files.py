@@ -100,9 +100,7 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> dict[str, str]:
                 raise IsADirectoryError(0, "it is a folder")
             target.parent.mkdir(parents=True, exist_ok=True)
             if isinstance(content, Path):
-                staged[target] = content
-                with content.open("rb") as file:
-                    hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+                staged[target], hashes[name] = content, sha256_of(content)
             elif _is_stream(target):
                 hashes[name] = _write(target, content)
             else:
@@ -118,6 +116,11 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> dict[str, str]:
                 with suppress(OSError):
                     temporary.unlink()
     return hashes
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_stream(path: Path) -> bool:

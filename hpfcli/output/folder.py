@@ -1,15 +1,23 @@
 """A folder of results: new ones go in, and those that they outdate go out."""
 
-import hashlib
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path, PurePosixPath
 
 from hpfcli.case.inputs import as_input
-from hpfcli.output.files import Content, refuse_inputs, write_file, write_files
+from hpfcli.output.files import (
+    Content,
+    refuse_inputs,
+    sha256_of,
+    unwritable,
+    write_file,
+    write_files,
+)
 from hpfcli.output.record import BATCH_CASE, RECORD, Entry, is_inside, read_record, record_bytes
 from hpfcli.output.unrecorded import unrecorded_results
 
@@ -18,6 +26,7 @@ _FIGURES = (".svg", ".png", ".pdf")
 _NAMES_SHOWN = 8
 _FATES = {
     "moved": f"outdated results that an older hpf wrote were moved to {SUPERSEDED}/",
+    "saved": "an exported case was edited since, so a copy of it was kept",
     "changed": "outdated results stay, as they were changed after hpf wrote them",
     "read": "outdated results stay, as this command read them",
     "stuck": "outdated results could not be removed",
@@ -69,6 +78,7 @@ def publish(
     refuse_inputs(folder / name for name in files)
     with _locked(folder, create=bool(files)):
         earlier = _entries(folder)
+        _save_edited_cases(folder, files, earlier, tidying)
         new = replace(entry, files=dict(write_files(folder, files)))
         kept = []
         for old in earlier:
@@ -104,6 +114,30 @@ def _keep_record(folder: Path, entries: list[Entry]) -> None:
     else:
         with suppress(OSError):
             (folder / RECORD).unlink()
+
+
+def _save_edited_cases(
+    folder: Path, names: Iterable[str], earlier: list[Entry], tidying: Tidying
+) -> None:
+    """Unlike a result, an exported case is there to be worked on."""
+    written = {name: sha for each in earlier for name, sha in each.files.items()}
+    for name in names:
+        path = folder / name
+        try:
+            is_export = name.endswith(".yaml") and written.get(name) and path.is_file()
+            if is_export and sha256_of(path) != written[name]:
+                copy = _place_aside(folder, name)
+                shutil.copy2(path, copy)
+                tidying.add("saved", copy)
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+
+def _place_aside(folder: Path, name: str) -> Path:
+    first = folder / SUPERSEDED / name
+    first.parent.mkdir(parents=True, exist_ok=True)
+    places = (first.with_stem(f"{first.stem}.{n}") if n > 1 else first for n in count(1))
+    return next(place for place in places if not os.path.lexists(place))
 
 
 def _figures_still_current(old: Entry, new: Entry) -> dict[str, str | None]:
@@ -157,15 +191,10 @@ def _remove(folder: Path, name: str, sha: str | None) -> str:
         return "changed"
     if sha is None:
         # Nothing tells whether it was edited, so it is only put out of the way.
-        aside = folder / SUPERSEDED / name
-        if os.path.lexists(aside):
-            return "stuck"
-        aside.parent.mkdir(parents=True, exist_ok=True)
-        path.rename(aside)
+        path.rename(_place_aside(folder, name))
         return "moved"
-    with path.open("rb") as file:
-        if hashlib.file_digest(file, "sha256").hexdigest() != sha:
-            return "changed"
+    if sha256_of(path) != sha:
+        return "changed"
     path.unlink()
     return "removed"
 

@@ -13,6 +13,7 @@ from hpfcli.case.document import Document, read_document
 from hpfcli.case.findings import Findings
 from hpfcli.case.load import build_case
 from hpfcli.case.messages import validate
+from hpfcli.case.numbers import is_grouped
 from hpfcli.case.schema import Case
 from hpfcli.case.standards import find_standard, read_standard
 from hpfcli.case.tables import column_name
@@ -182,6 +183,9 @@ def _inputs(
             findings.fault(location[:2], "to scale by, its values must be numbers")
     column = column_name(rule.column or "")
     for row in rows if column else ():
+        if rule.scale and is_grouped(row.get(column, "")):
+            message = f"'{row[column]}' has a thousands separator"
+            raise InputError(Fault(message, row.file, row.line, column, "leave it out"))
         if column not in row or (rule.scale and not _is_number(row[column])):
             message = f"'{row[column]}' is not a number" if column in row else "has no value"
             raise InputError(Fault(message, row.file, row.line, column))
