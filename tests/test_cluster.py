@@ -15,7 +15,6 @@ from helpers import CASES, ROOT, bundled, write_case
 from test_sweep import RANDOM, start_sweep, table
 
 from hpfcli.parallel.build import BUILD
-from hpfcli.parallel.remote import run_chunk
 from hpfcli.parallel.work import Work
 
 distributed = pytest.importorskip("distributed")
@@ -97,6 +96,8 @@ def test_batch(hpf, tmp_path, cluster):
 
 
 def test_time_limit_leaves_out_the_start(monkeypatch):
+    from hpfcli.parallel.cluster import run_chunk
+
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     work = Work(time.sleep, timeout_s=1, prepare=functools.partial(time.sleep, 1.2))
     assert pickle.loads(run_chunk(pickle.dumps((work, [0, 60])), BUILD)) == [None, work.timed_out]

@@ -9,16 +9,29 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 import distributed
+from threadpoolctl import threadpool_limits
 
 from hpfcli.errors import InputError
 from hpfcli.parallel.build import BUILD
+from hpfcli.parallel.child import in_a_child
 from hpfcli.parallel.connection import GONE, Connection
-from hpfcli.parallel.remote import run_chunk
 from hpfcli.parallel.work import Answers, Failure, Work
 
 _LOOK_AROUND_S = 0.5
 
 Chunk = list[tuple[int, Any]]
+
+
+def run_chunk(pickled: bytes, build: str) -> bytes:
+    """Runs on a worker. Bytes go both ways, so that the scheduler need not unpickle them.
+
+    Every hpf must have it under this name: a worker that cannot find it dies without a word.
+    """
+    if build != BUILD:
+        raise ImportError(f"a worker has hpfcli {BUILD}, and this machine {build}")
+    threadpool_limits(1)
+    work, tasks = pickle.loads(pickled)
+    return pickle.dumps([in_a_child(work, t) if work.timeout_s else work.attempt(t) for t in tasks])
 
 
 def run_on_cluster(work: Work, tasks: Iterable[Any], connection: Connection) -> Answers:

@@ -1,4 +1,4 @@
-"""What runs on a cluster's worker."""
+"""A task with a time limit on a cluster's worker, which runs in a process of its own."""
 
 import os
 import pickle
@@ -7,29 +7,15 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from hpfcli.choices import BLAS_THREAD_VARIABLES
-from hpfcli.parallel.build import BUILD
 from hpfcli.parallel.work import Failure, Work
 
 _READY = b"."
 
 
-def run_chunk(pickled: bytes, build: str) -> bytes:
-    """Bytes go both ways, so that the scheduler need not unpickle them."""
-    if build != BUILD:
-        raise ImportError(f"a worker has hpfcli {BUILD}, and this machine {build}")
-    threadpool_limits(1)
-    work, tasks = pickle.loads(pickled)
-    return pickle.dumps(
-        [_in_a_child(work, t) if work.timeout_s else work.attempt(t) for t in tasks]
-    )
-
-
-def _in_a_child(work: Work, task: Any) -> Any:
+def in_a_child(work: Work, task: Any) -> Any:
     """A worker's thread cannot be stopped at a time limit, but a process can."""
-    command = [sys.executable, "-c", f"import {__name__} as remote; remote.serve_one()"]
+    command = [sys.executable, "-c", f"import {__name__} as child; child.serve_one()"]
     single = os.environ | dict.fromkeys(BLAS_THREAD_VARIABLES, "1")
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=single) as child:
