@@ -7,7 +7,7 @@ sees each command before the engine does.
 import os
 import re
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -91,11 +91,7 @@ class _Runner:
         if not found[1] and not found[2]:
             return
         command = "" if found[2] else _expand(self.resolve(found[1]), self.commands)
-        if command not in _SKIPPED:
-            # The engine reads these itself: load shapes, spectra, curves.
-            note_inputs(_find(self.resolve("".join(name))) for name in _DATA_FILE.findall(line))
-        elif command.endswith("coords"):
-            note_inputs([_find(self.argument(line))])
+        self.note_data_files(command, line)
         if command in ("redirect", "compile"):
             here, target = Path.cwd(), _find(self.argument(line), (".dss",))
             if not target.is_file():
@@ -110,6 +106,14 @@ class _Runner:
             self.dss.Text.Command(self.without_folder_options(command, line))
         elif command not in _SKIPPED:
             self.dss.Text.Command(line)
+
+    def note_data_files(self, command: str, line: str) -> None:
+        """Load shapes, spectra and the like, which the engine reads itself."""
+        with suppress(opendssdirect.DSSException, OSError):  # the name may stand in a comment
+            if command.endswith("coords"):
+                note_inputs([_find(self.argument(line))])
+            elif command not in _SKIPPED:
+                note_inputs(_find(self.resolve("".join(name))) for name in _DATA_FILE.findall(line))
 
     def resolve(self, word: str) -> str:
         """A script variable's value, or else the word itself."""
