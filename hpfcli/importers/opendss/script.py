@@ -7,13 +7,14 @@ sees each command before the engine does.
 import os
 import re
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import opendssdirect
 
+from hpfcli.case.inputs import note_inputs
 from hpfcli.case.text import read_text
 from hpfcli.errors import Fault, InputError
 
@@ -30,6 +31,9 @@ _FIRST_WORD = re.compile(r"""[\s,]*["'(\[{]?\s*([^\s,=!/"')\]}]*)["')\]}]?(\s*=)
 # The engine's own `Parser` interface crashes on a script variable, so it cannot split these.
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?(?:"([^"]*)"|'([^']*)'|\(([^)]*)\)|\[([^]]*)]|{([^}]*)}|([^\s,=]+))"""
+)
+_DATA_FILE = re.compile(
+    r"""file\s*=\s*(?:"([^"]*)"|'([^']*)'|[(\[{]?([^\s,)\]}"']+))""", re.IGNORECASE
 )
 _CONTROLS_NOT_SETTLED = 485
 _FOLDER_OPTIONS = ("datapath", "editor", "recorder")
@@ -87,6 +91,7 @@ class _Runner:
         if not found[1] and not found[2]:
             return
         command = "" if found[2] else _expand(self.resolve(found[1]), self.commands)
+        self.note_data_files(command, line)
         if command in ("redirect", "compile"):
             here, target = Path.cwd(), _find(self.argument(line), (".dss",))
             if not target.is_file():
@@ -101,6 +106,14 @@ class _Runner:
             self.dss.Text.Command(self.without_folder_options(command, line))
         elif command not in _SKIPPED:
             self.dss.Text.Command(line)
+
+    def note_data_files(self, command: str, line: str) -> None:
+        """Load shapes, spectra and the like, which the engine reads itself."""
+        with suppress(opendssdirect.DSSException, OSError):  # the name may stand in a comment
+            if command.endswith("coords"):
+                note_inputs([_find(self.argument(line))])
+            elif command not in _SKIPPED:
+                note_inputs(_find(self.resolve("".join(name))) for name in _DATA_FILE.findall(line))
 
     def resolve(self, word: str) -> str:
         """A script variable's value, or else the word itself."""
