@@ -3,6 +3,7 @@
 The names in `__all__` are the public API. Everything in the sub-packages is internal.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from hpfcli.case.load import load_case
     from hpfcli.case.models import register_model
     from hpfcli.case.schema import Case
+    from hpfcli.cider.signals import Signal
     from hpfcli.cider.unit import Unit
     from hpfcli.models.base import ConverterModel
     from hpfcli.result import Result
@@ -24,9 +26,11 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Result",
+    "Signal",
     "Unit",
     "__version__",
     "load_case",
+    "main",
     "register_model",
     "solve",
 ]
@@ -35,12 +39,25 @@ __all__ = [
 _HOMES = {
     "Case": "hpfcli.case.schema",
     "ConverterModel": "hpfcli.models.base",
+    "Signal": "hpfcli.cider.signals",
     "Unit": "hpfcli.cider.unit",
     "register_model": "hpfcli.case.models",
     "Result": "hpfcli.result",
     "load_case": "hpfcli.case.load",
     "solve": "hpfcli.solving",
 }
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `hpf` command with the models registered here, and return its exit code.
+
+    The arguments are by default this program's own.
+    """
+    try:
+        import_module("hpfcli.cli.main").hpf(arguments, prog_name="hpf")
+    except SystemExit as end:
+        return int(end.code or 0)
+    return 0
 
 
 def __getattr__(name: str) -> Any:

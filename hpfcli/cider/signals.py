@@ -6,11 +6,13 @@ trace but their weights, and the equations come apart into a matrix and a few op
 """
 
 import operator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 Sum = dict[int, float]  # atom -> weight
 
 ONE, ACTIVE_POWER, REACTIVE_POWER = CONSTANTS = range(3)
+_HIGHEST_POWER = 9
+_KNOWN = "a signal takes numpy's exp, sin, cos, sqrt and tanh"
 
 
 class ModelError(ValueError):
@@ -105,7 +107,7 @@ class Signal:
     """A real or complex function of time. `turns` is 1 for an AC quantity, and 0 for a steady one.
 
     It takes `+ - * /`, whole powers, `abs`, `.real`, `.imag`, `.conj()`, and numpy's `exp`, `sin`,
-    `cos`, `sqrt` and `tanh`.
+    `cos`, `sqrt` and `tanh`. Only those are public.
     """
 
     __slots__ = ("im", "re", "record", "turns")
@@ -128,7 +130,10 @@ class Signal:
     def _plus(self, value: "Quantity", sign: float) -> "Signal":
         other = self.like(value)
         if self.turns != other.turns and not (self.is_zero or other.is_zero):
-            raise ModelError("it adds an AC quantity to a steady one: turn one with the clock")
+            what = "quantities that turn at different speeds"
+            if not (self.turns and other.turns):
+                what = "an AC quantity to a steady one"
+            raise ModelError(f"it adds {what}: turn one with the clock")
         re, im = added(self.re, other.re, sign), added(self.im, other.im, sign)
         return Signal(self.record, re, im, other.turns if self.is_zero else self.turns)
 
@@ -145,6 +150,9 @@ class Signal:
 
     def __neg__(self) -> "Signal":
         return self * -1.0
+
+    def __pos__(self) -> "Signal":
+        return self
 
     def __mul__(self, other: "Quantity") -> "Signal":
         record = self.record
@@ -176,17 +184,33 @@ class Signal:
         return self.like(other) / self
 
     def __pow__(self, exponent: int) -> "Signal":
-        if exponent not in range(1, 10):
-            raise ModelError(f"it raises a quantity to the power {exponent}: use 1 to 9, or sqrt")
+        if isinstance(exponent, Signal) or abs(exponent) not in range(_HIGHEST_POWER + 1):
+            raise ModelError(
+                f"a power must be a whole number from -{_HIGHEST_POWER} to {_HIGHEST_POWER}: "
+                "use numpy's sqrt or exp"
+            )
+        if exponent <= 0:
+            return 1 / self**-exponent if exponent else self.like(1)
         return self if exponent == 1 else self * self ** (exponent - 1)
 
     def __abs__(self) -> "Signal":
         return (self * self.conj()).real.sqrt()
 
     def _no_branching(self, *_: object) -> bool:
-        raise ModelError("it compares a quantity or branches on it: use a smooth function, as tanh")
+        raise ModelError("it compares a signal or branches on it: use a smooth function, as tanh")
 
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = _no_branching
+    __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _no_branching
+
+    def _no_number(self, *_: object) -> NoReturn:
+        raise ModelError(f"it uses a signal as a plain number, as math and cmath do: {_KNOWN}")
+
+    __float__ = __complex__ = __int__ = __round__ = _no_number
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+    def __repr__(self) -> str:
+        return f"<{'AC' if self.turns else 'steady'} {'complex' if self.im else 'real'} signal>"
 
     def conj(self) -> "Signal":
         return Signal(self.record, self.re, scaled(self.im, -1.0), -self.turns)
@@ -203,7 +227,7 @@ class Signal:
 
     def _part(self, part: Sum) -> "Signal":
         if self.record.vectors and self.turns:
-            raise ModelError("it takes a part of a space vector: turn it into a frame first")
+            raise ModelError("it takes a part of a space vector: divide it by the clock first")
         return Signal(self.record, part, {}, self.turns)
 
     def _is_odd(self, turns: int) -> bool:
@@ -212,7 +236,7 @@ class Signal:
     def _function(self, name: str, of_ac: int | None = None) -> "Signal":
         """`of_ac` is the `turns` of the result for one phase's AC quantity, if that is allowed."""
         if self.im or (self.turns and (self.record.vectors or of_ac is None)):
-            raise ModelError(f"it takes {name} of a complex or AC quantity")
+            raise ModelError(f"it takes {name} of {'an AC' if self.turns else 'a complex'} signal")
         turns = of_ac if self.turns and of_ac else 0
         return Signal(self.record, self.record.function(name, self.re, bool(turns)), {}, turns)
 
@@ -230,15 +254,24 @@ class Signal:
 
     def exp(self) -> "Signal":
         if self.turns:
-            raise ModelError("it takes exp of an AC quantity")
+            raise ModelError("it takes exp of an AC signal")
         size = self.real._function("exp") if self.re else self.like(1)
         return size * (self.imag.cos() + 1j * self.imag.sin()) if self.im else size
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> "Signal":
         name = ufunc.__name__
         if name not in _UFUNCS or method != "__call__" or options:
-            raise ModelError(f"it uses numpy's {name}: only exp, sin, cos, sqrt and tanh are known")
-        return _UFUNCS[name](*map(self.like, inputs))
+            raise ModelError(f"it uses numpy's {name}, but {_KNOWN}")
+        if any(getattr(each, "ndim", 0) for each in inputs):
+            raise ModelError("it combines a signal with an array: take one number at a time")
+        first, *others = inputs
+        return _UFUNCS[name](self.like(first), *others)
+
+    def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> "Signal":
+        name = function.__name__
+        if name not in ("real", "imag"):
+            raise ModelError(f"it uses numpy's {name}, but {_KNOWN}")
+        return getattr(self, name)
 
 
 Quantity = Signal | complex
@@ -250,4 +283,6 @@ _UFUNCS: dict[str, Any] = {
     "divide": operator.truediv,
     "negative": operator.neg,
     "absolute": abs,
+    "power": operator.pow,
+    "square": lambda signal: signal * signal,
 } | {name: getattr(Signal, name) for name in ("conjugate", "exp", "sin", "cos", "sqrt", "tanh")}

@@ -1,26 +1,30 @@
 """The base of every model that has a nameplate, a user's own included."""
 
-from traceback import extract_tb
-from typing import Annotated, Literal
+from inspect import get_annotations
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationError
 
+from hpfcli.case.models import failure_text
 from hpfcli.case.schema.ciders import CiderType
 from hpfcli.case.schema.fields import AnyCase, Positive
 from hpfcli.cider.signals import ModelError
 from hpfcli.cider.unit import Unit
+from hpfcli.models.choices import with_choices
 
 # Both a 208 V and a 240 V unit fit the other's supply, but a 480 V one does not fit 400 V.
 _FITS_WITHIN = 1.18
 _SPLIT_PHASE = 2 / 3**0.5  # two opposite phases, against two of three
 
+_OVERRIDABLE = ("equations", "model_config")
 _AsNumber = BeforeValidator(lambda text: int(text) if text in ("1", "3") else text)
 
 
 class ConverterModel(CiderType):
     """A converter that is given a power and injects a current.
 
-    A subclass adds its keys as annotated attributes, and writes `equations`.
+    A subclass adds its keys as annotated attributes, and writes `equations`. That method, the
+    keys and `rated_a` are public. The other members are how the analyses ask a model.
     """
 
     control: Annotated[Literal["grid-following", "grid-forming"], AnyCase] = Field(
@@ -48,6 +52,11 @@ class ConverterModel(CiderType):
     def has_nameplate(self) -> bool:
         return True
 
+    @property
+    def meets_setpoint(self) -> bool:
+        """Only its equations can say what power a user's model injects."""
+        return self.control == "grid-following" and _is_built_in(type(self))
+
     def terminal_voltage(self, nominal_v: float) -> float:
         return self.rated_v
 
@@ -60,17 +69,48 @@ class ConverterModel(CiderType):
         return ["whatever its own equations do not have"]
 
     def flaw(self, frequency_hz: float) -> str:
-        from hpfcli.cider.assemble import assemble
+        from hpfcli.models.trial import first_flaw
 
         try:
-            for with_dc in (True, False):
-                assemble(self, frequency_hz, self.rated_v, with_dc)
-        except Exception as error:  # a user's code can raise anything
-            source = type(self).equations.__code__.co_filename
-            lines = [
-                each.lineno for each in extract_tb(error.__traceback__) if each.filename == source
-            ]
-            reason = error if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-            place = f" at {source}:{lines[-1]}" if lines else ""
-            return f"the equations of model '{self.model}' fail{place}: {reason}"
-        return ""
+            ConverterModel(**{key: getattr(self, key) for key in ConverterModel.model_fields})
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            key, message = error["loc"][0], error["msg"].lower()
+            return f"model '{self.model}' cannot give the key {key} a new meaning: {message}"
+        return first_flaw(self, frequency_hz)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _is_built_in(cls):
+            return
+        # Before pydantic looks at the keys, since it would only warn.
+        for base in cls.__mro__:
+            if base is cls or not (issubclass(base, ConverterModel) or issubclass(CiderType, base)):
+                _refuse_taken_names(base)
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        if _is_built_in(cls):
+            return super().model_validate(obj, **options)
+        try:
+            return super().model_validate(with_choices(cls, obj), **options)
+        except ValidationError:
+            raise
+        except (Exception, SystemExit) as error:  # a user's validator can raise anything
+            raise ValueError(f"the check of its keys fails{failure_text(error)}") from None
+
+
+def _is_built_in(model: type) -> bool:
+    return model.__module__.startswith("hpfcli.")
+
+
+def _refuse_taken_names(model: type) -> None:
+    """A key or method that hid a member would change what the analyses are told."""
+    keys = get_annotations(model)
+    for name in (*keys, *vars(model)):
+        if name.startswith("_") or (name in _OVERRIDABLE and name not in keys):
+            continue
+        if name in ConverterModel.model_fields and name not in keys:
+            raise TypeError(f"{model.__name__}.{name} is a key: give its type, or rename it")
+        if hasattr(ConverterModel, name):
+            raise TypeError(f"{model.__name__}.{name}: hpf uses this name itself, so rename it")
