@@ -112,10 +112,16 @@ def simulate(case):
     return CubicSpline(data.t[distinct], data.i_gs[distinct])
 
 
+def rated_phase_current(case):
+    return case.cider_types[case.ciders[0].type].rated_a / np.sqrt(3)
+
+
+def averaged_currents(case):
+    return hpfcli.solve(case).current(case.ciders[0].name) / rated_phase_current(case)
+
+
 def compare(case):
-    (converter,) = case.ciders
-    kind, current = case.cider_types[converter.type], simulate(case)
-    rated_a = kind.rated_a / np.sqrt(3)
+    current, rated_a = simulate(case), rated_phase_current(case)
 
     def phasors(period):
         times = (period + np.arange(_INSTANTS_A_PERIOD) / _INSTANTS_A_PERIOD) / case.frequency_hz
@@ -124,8 +130,7 @@ def compare(case):
         return np.sqrt(2) * spectrum / rated_a
 
     last, before = phasors(_PERIODS - 1), phasors(_PERIODS - 2)
-    averaged = hpfcli.solve(case).current(converter.name) / rated_a
-    return Comparison(last, averaged, abs(last - before).max())
+    return Comparison(last, averaged_currents(case), abs(last - before).max())
 
 
 def print_orders(found):
