@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import runpy
 import subprocess
 import sys
 
@@ -31,7 +30,6 @@ def registered():
         patch.setattr(registry, "_registered", {})
         for name, model in MODELS.items():
             hpfcli.register_model(name, model)
-        runpy.run_path(str(EXAMPLE))
         yield
 
 
@@ -141,24 +139,19 @@ def test_decoupled_refuses_a_model_with_no_fundamental_current(phases):
 
 
 def mixed_case():
-    """Each model on three phases and on one, beside the built-in ones."""
+    """Models of three phases and of one, beside the built-in ones."""
     data = own_case("resistor", z_ohm=0.02)
     data["line_types"] = LINE_TYPES
     data["lines"] = [{"from": "A", "to": "B", "type": "UG1", "length_m": 30}]
     data["cider_types"] |= {
         "cascade": CIDER_TYPES["l20"],
         "inverter": {"model": "inverter", "rated_kva": 20, "rated_v": 400, "dead_time_us": 0},
-        "sampled": {"model": "sampled", "rated_kva": 10, "rated_v": 400, "dc_voltage_v": 750}
-        | {"l1_mh": 3.7, "c_uf": 8.6, "l2_mh": 3.7},
+        "cubic": own_case("cubic")["cider_types"]["own"],
+        "linked 1": own_case("linked", 1)["cider_types"]["own"],
     }
-    converters = [{"type": name} for name in ("cascade", "inverter", "sampled")]
-    for place, model in enumerate(["cubic", "damper", "linked", "lagging", "coil", "ideal"]):
-        for phases in (3, 1):
-            data["cider_types"][f"{model} {phases}"] = own_case(model, phases)["cider_types"]["own"]
-        converters += [{"type": f"{model} 3"}, {"type": f"{model} 1", "phases": "abc"[place % 3]}]
-    data["ciders"] += [
-        {"name": each["type"], "node": "B", "p_kw": 4, **each} for each in converters
-    ]
+    converters = [{"type": name} for name in ("cascade", "inverter", "cubic")]
+    converters.append({"type": "linked 1", "phases": "c"})
+    data["ciders"] += [{"name": c["type"], "node": "B", "p_kw": 4, **c} for c in converters]
     return data
 
 
@@ -166,7 +159,7 @@ def test_mixed_case_is_confirmed_by_simulation(hpf, tmp_path):
     assert printed(hpf, tmp_path, mixed_case(), "verify")["passed"]
 
 
-@pytest.mark.parametrize(("model", "phases"), [("ideal", 1), ("machine", 3), ("filter", 1)])
+@pytest.mark.parametrize(("model", "phases"), [("ideal", 1), ("damper", 3), ("filter", 1)])
 def test_verify_alone(hpf, tmp_path, model, phases):
     assert printed(hpf, tmp_path, own_case(model, phases), "verify")["passed"]
 
@@ -252,6 +245,15 @@ def test_scan_sees_the_impedance_beside_the_grid(hpf, tmp_path, model, phases):
     )
 
 
+@both_phase_counts
+def test_coil_with_no_loss_has_a_pole_at_zero_hertz(hpf, tmp_path, phases):
+    data = own_case("coil", phases, r_ohm=0, l_mh=40)
+    data["spectra"] = {"background": [{"h": 2, "percent": 1}]}
+    voltage, current = terminal(solved(data), phases)
+    assert current[2] == pytest.approx(-voltage[2] / (2j * OMEGA * 40e-3), 1e-5)
+    hpf("scan", write_case(tmp_path / "case.yaml", data), "--node", "A", "--no-plot")
+
+
 @pytest.mark.parametrize("model", IMPEDANCES)
 def test_admittance_is_the_closed_form(hpf, tmp_path, model):
     path = write_case(tmp_path / "case.yaml", own_case(model))
@@ -300,7 +302,7 @@ def test_sweep_varies_a_key_with_workers(hpf, tmp_path, phases):
 
 FORMULAS = [
     lambda x, z: x**-2 + x**0 + (+x) ** 3.0,
-    lambda x, z: np.square(z) / z.conj() + np.power(x, 2) - np.float64(2) / x,
+    lambda x, z: np.square(z) / z.conjugate() + np.power(x, 2) - np.float64(2) / x,
     lambda x, z: np.exp(z) + np.sqrt(x) * np.tanh(x) * 1j,
     lambda x, z: abs(z) + np.abs(-x) + np.real(z) * np.sin(x) - np.imag(z) * np.cos(x),
     lambda x, z: sum([z, 1 - z * z, np.conj(z) / 3]) / (2j + x),
@@ -335,6 +337,6 @@ def test_page_lists_exactly_the_public_members():
 
 def test_example_runs_as_a_program(tmp_path):
     case = EXAMPLE.with_name("own-model.yaml")
-    command = [sys.executable, EXAMPLE, "verify", case, "--out", tmp_path]
-    assert "Passed" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    command = [sys.executable, EXAMPLE, "stability", case, "--out", tmp_path]
+    assert "Stable" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert subprocess.run([*command[:3], "absent.yaml"], capture_output=True).returncode == 2

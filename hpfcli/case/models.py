@@ -8,7 +8,7 @@ import os
 import sysconfig
 from importlib import import_module
 from traceback import extract_tb
-from typing import Any
+from typing import Any, cast
 
 from hpfcli.errors import did_you_mean
 
@@ -29,7 +29,7 @@ def known_models() -> dict[str, Any]:
     return built_in_models() | _registered
 
 
-def register_model(name: str, model: Any) -> None:
+def register_model(name: str, model: type) -> None:
     """Let cases name a subclass of `ConverterModel` as `model: <name>`."""
     if not (isinstance(name, str) and name and name == name.strip()):
         raise ValueError(f"a model's name must be text with no space around it, not {name!r}")
@@ -38,7 +38,8 @@ def register_model(name: str, model: Any) -> None:
     base = import_module("hpfcli.models.base").ConverterModel
     if not (isinstance(model, type) and issubclass(model, base) and model is not base):
         raise TypeError(f"{model!r} is no subclass of hpfcli.ConverterModel")
-    model.model_rebuild()  # so that a key of an unusable type fails here, and not in a case
+    # So that a key of an unusable type fails here, and not in a case.
+    cast(Any, model).model_rebuild()
     _registered[name.lower()] = model
 
 

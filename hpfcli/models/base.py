@@ -66,7 +66,7 @@ class ConverterModel(CiderType):
         return nominal_v / _FITS_WITHIN <= self.rated_v <= highest * _FITS_WITHIN
 
     def left_out(self) -> list[str]:
-        return ["whatever its own equations do not have"]
+        return ["switching", "saturation", "whatever else its equations lack"]
 
     def flaw(self, frequency_hz: float) -> str:
         from hpfcli.models.trial import first_flaw
