@@ -13,6 +13,7 @@ from hpfcli.arrays import Array
 from hpfcli.cider.equations import Equations, Form, constants_of
 from hpfcli.cider.park import FROM_SIDEBANDS, TO_SIDEBANDS
 
+_LEAK_PER_S = 1e-6
 _SAMPLES_A_PERIOD = 72
 _MOST_PASSES = 50
 _LONGEST_STEP = 1.0  # of a state's size
@@ -203,7 +204,10 @@ def _solved(of_states: Array, of_inputs: Array, operators: Array) -> Array:
     """The states from their own rows, which come first, and then all other rows."""
     count = of_states.shape[-1]
     left = operators[..., None] * np.eye(count) - of_states[..., :count, :]
-    states = np.linalg.solve(left, of_inputs[..., :count, :])
+    try:
+        states = np.linalg.solve(left, of_inputs[..., :count, :])
+    except np.linalg.LinAlgError:  # right on a pole with no loss, such as a bare coil's at 0 Hz
+        states = np.linalg.solve(left + _LEAK_PER_S * np.eye(count), of_inputs[..., :count, :])
     others = of_states[..., count:, :] @ states + of_inputs[..., count:, :]
     return np.concatenate([states, others], axis=-2)
 

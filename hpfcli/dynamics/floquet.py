@@ -56,6 +56,8 @@ class Monodromy:
             z = self._carried @ left[: system.grid.size] + self._loaded @ outputs
             left = np.concatenate([z, flatten([x[:, STAGES - 1 :: STAGES] for x in stages])])
             size = abs(left / scale).max()
+            if not size:  # nothing stores energy, so no disturbance outlives a step
+                return left, right, growth
             left, growth = left / size, growth + np.log(size)
             if step in _COMPRESS_AFTER_STEPS:
                 q, r, order = linalg.qr(left / scale, mode="economic", pivoting=True)
@@ -73,6 +75,8 @@ class Monodromy:
         chosen = usable[np.argsort(-size[usable])][: 2 * count]
         omega = self.system.grid.omega
         values = (np.log(multipliers[chosen] + 0j) + growth) * omega / (2 * np.pi)
+        resolved = values.real >= -RESOLVED_ORDER * omega  # faster ones would underflow below
+        chosen, values = chosen[resolved], values[resolved]
         if not len(chosen):
             return []
         disturbance = np.random.default_rng(0).normal(size=self.system.size) * self.system.scale

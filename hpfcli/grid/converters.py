@@ -21,8 +21,8 @@ class Fleet:
     """Converters whose equations have the same form.
 
     `types` has one entry for each `branches.kind`. `setpoint` is `P + jQ`, or for one that holds
-    its voltage, that voltage line to line. A grid-following fleet `meets_setpoint` whatever the
-    voltage is.
+    its voltage, that voltage line to line. A fleet that `meets_setpoint` injects that power
+    whatever the voltage is.
     """
 
     branches: Branches
@@ -70,7 +70,7 @@ def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> l
         kind = case.cider_types[name]
         terminal_v = kind.terminal_voltage(nominal_v)
         form, parameters = assemble(kind, case.frequency_hz, terminal_v, with_dc)
-        built.append(((form, kind.control == "grid-following"), parameters))
+        built.append(((form, kind.meets_setpoint), parameters))
     forms, form_of = numbered(key for key, _ in built)
     fleets = []
     for number, positions in positions_by(form_of[variant].tolist(), int).items():

@@ -20,6 +20,7 @@ from hpfcli.solvers.solution import Solution
 from hpfcli.ties import ranked
 
 _NAMED = 5
+_TRACE_PU = 1e-6
 _DELAY_TO_ORDER, _DELAY_ERROR = 80, 1e-2
 
 
@@ -116,7 +117,10 @@ def _on_grid(model: PortModel, impedance: Array) -> Array:
     if form.holds_voltage:
         return np.block([[a, b], [c / inductance, (d - z) / inductance]])
     if d.any():  # the voltage follows from the current, which is then a state of its own
-        of_current = np.linalg.pinv(d)
+        # A trace of conductance and of inductance keeps that true on any model and any grid.
+        base_ohm = (model.equations.nominal_v**2 / model.equations.rated_va)[:, None, None]
+        inductance = np.maximum(inductance, _TRACE_PU * base_ohm / model.equations.omega)
+        of_current = np.linalg.pinv(d - _TRACE_PU / base_ohm * np.eye(2))
         of_states = -of_current @ c
         grid = [of_states / inductance, (of_current - z) / inductance]
         return np.block([[a + b @ of_states, b @ of_current], grid])

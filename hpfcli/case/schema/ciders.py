@@ -39,6 +39,11 @@ class CiderType(Schema):
         """Then its voltage and current are held to its rating."""
         return False
 
+    @property
+    def meets_setpoint(self) -> bool:
+        """Then it injects its power whatever the voltage is."""
+        return self.control == "grid-following"
+
     def equations(self, unit: Any) -> None:
         raise NotImplementedError
 

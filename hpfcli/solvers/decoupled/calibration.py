@@ -14,7 +14,7 @@ from hpfcli.case.schema.case import ELEMENT_SECTIONS
 from hpfcli.case.schema.ciders import Cider
 from hpfcli.case.schema.connection import ABC
 from hpfcli.case.schema.sources import Source
-from hpfcli.errors import NoSolutionError
+from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.solvers.solution import Solution
 
@@ -22,6 +22,7 @@ Solve = Callable[[Network, bool], Solution]  # given whether the network is bala
 
 _POINTS_PER_RADIAN = 5
 _INTERPOLATION_ERROR = 1e-9
+_LEAST_FUNDAMENTAL_PU = 1e-6
 _SPLIT_PHASE_FROM = (sqrt(3) + 2) / 2  # times the phase voltage
 
 
@@ -133,10 +134,20 @@ def _ratios(case: Case, families: list[_Family], solve: Solve) -> tuple[Array, A
     ratios = np.zeros((len(case.ciders), *currents.shape[1:]), complex)
     for family in families:
         own, currents = np.split(currents, [len(family.solved_angles)])
+        _require_fundamental(case, family, abs(own[..., 0]).min())
         if (spread := family.spread(own / own[..., :1])) is None:
             return None
         ratios[family.positions] = spread
     return solution.orders[reported], ratios
+
+
+def _require_fundamental(case: Case, family: _Family, current_a: float) -> None:
+    name = family.example.type
+    rated_a = case.cider_types[name].rated_kva * 1e3 / family.source.emf_v
+    if current_a < _LEAST_FUNDAMENTAL_PU * rated_a:
+        message = "it has no fundamental current, to which the decoupled method scales its spectrum"
+        element = f"cider type '{name}'"
+        raise InputError(Fault(message, case.origin.file, 0, element, "use --method coupled"))
 
 
 def _referred(source: Source, ratio: float) -> Source:

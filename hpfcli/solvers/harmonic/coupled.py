@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from hpfcli.arrays import Array
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
@@ -17,11 +16,10 @@ from hpfcli.solvers.solution import Solution
 from hpfcli.ties import largest
 
 _FIRST_MARGIN = 18  # orders beyond the highest one that is driven
-_SHARP_MARGIN = 12  # more, for spectra such as that of dead time
+_SHARP_MARGIN = 18  # more, for spectra such as that of dead time
 _MOST_ORDERS = 600
 # What spills past the band comes back into the results twenty to a hundred times smaller.
 _SPILL_PU = 7e-6
-_NEAR_RETURN, _LEAST_RETURN = 100, 0.1
 
 Solver = Callable[[Harmonics, Solution | None], Solution]
 
@@ -62,7 +60,7 @@ def first_harmonics(network: Network, balanced: bool = False) -> Harmonics:
     is_sharp = any(fleet.form.program.saturates for fleet in network.fleets)
     margin = _FIRST_MARGIN + _SHARP_MARGIN * is_sharp
     # On a balanced grid most orders are empty, so a wider band costs little.
-    highest = max(max(excited) + margin * (1 + balanced), network.case.max_harmonic + 4)
+    highest = max(max(excited) + margin + _FIRST_MARGIN * balanced, network.case.max_harmonic + 4)
     return Harmonics(frame_step(network, balanced), highest, excited)
 
 
@@ -95,21 +93,6 @@ def spill(solution: Solution) -> tuple[float, str]:
         terms = fleet.equations.nonlinear(waveforms, fleet.setpoint, harmonics.clock)
         effects = harmonics.beyond(terms, form.odd_terms) * orbit.reach.T[..., None]
         rating = fleet.equations.rated_va * 3 / form.phases / (network.case.base.power_kw * 1e3)
-        by_harmonic = effects.max(axis=0, initial=0) * rating[:, None]
-        spilt = by_harmonic.max(axis=1, initial=0)
-        if form.program.saturates:
-            spilt *= _share_returning(by_harmonic, harmonics, network)
-        sizes += spilt.tolist()
+        sizes += (effects.max(axis=(0, 2), initial=0) * rating).tolist()
         nodes += network.node_of[fleet.branches.start[:, 0]].tolist()
     return max(sizes), network.node_names[nodes[largest(sizes)]]
-
-
-def _share_returning(by_harmonic: Array, harmonics: Harmonics, network: Network) -> Array:
-    """By converter, how much less its spill matters for being far above all that is reported.
-
-    A saturation's spectrum falls by a steady factor an order, and so does its way back down.
-    """
-    half = by_harmonic.shape[1] // 2
-    fall = by_harmonic[:, half:].max(axis=1) / np.maximum(by_harmonic.max(axis=1), 1e-300)
-    gap = harmonics.k[-1] - max(network.case.max_harmonic, *network.excited_orders)
-    return np.clip(_NEAR_RETURN * fall ** (gap / (half * harmonics.step)), _LEAST_RETURN, 1)
