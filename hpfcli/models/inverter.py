@@ -3,16 +3,17 @@
 from math import pi, sqrt
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
 from hpfcli.case.schema.fields import AnyCase, NonNegative, Number, Order, Positive, Schema
 from hpfcli.cider.signals import Signal
 from hpfcli.cider.unit import Unit
 from hpfcli.models import blocks
 from hpfcli.models.base import ConverterModel
-from hpfcli.models.inverter_design import complete
+from hpfcli.models.inverter_design import GENERIC_CHOICES, Choices, complete
 
 _MOST_RESONANT_TERMS = 20
+_TINY = 1e-30  # products of such values are still far from underflow
 
 
 class InverterFilter(Schema):
@@ -107,18 +108,30 @@ class Inverter(ConverterModel):
             raise ValueError(f"it is a key of {owner} inverters (remove it, or change control)")
         return value
 
-    def designed(self, frequency_hz: float) -> Self:
-        return self.model_validate(self._complete(frequency_hz))
-
-    def _complete(self, frequency_hz: float) -> dict[str, Any]:
-        return complete(self.model_dump(exclude_none=True), frequency_hz)
+    def designed(self, frequency_hz: float, choices: Choices = GENERIC_CHOICES) -> Self:
+        given = self.model_dump(exclude_none=True)
+        return self.model_validate(complete(given, frequency_hz, choices))
 
     def generic_keys(self, frequency_hz: float) -> list[str]:
-        given, whole = self.model_dump(exclude_none=True), self._complete(frequency_hz)
-        return [key for key, value in whole.items() if _adds_to(given.get(key), value)]
+        given = self.model_dump(exclude_none=True)
+        whole = complete(given, frequency_hz)
+        return [key for key in type(self).model_fields if _adds_to(given.get(key), whole.get(key))]
 
     def flaw(self, frequency_hz: float) -> str:
-        whole = self._complete(frequency_hz)
+        check = "check the units of its keys"
+        given = self.model_dump(exclude_none=True)
+        if key := _vanishing(given):
+            return f"{key} is below {_TINY:g}, which is no physical value: {check}"
+        try:
+            whole = complete(given, frequency_hz)
+            self.model_validate(whole)
+            key = _vanishing(whole)
+        except ValidationError as error:
+            key = str(error.errors()[0]["loc"][-1])
+        except ArithmeticError:
+            return f"no generic design fits what it gives: {check}"
+        if key:
+            return f"no generic design fits what it gives, as {key} would be out of range: {check}"
         if (share := whole["dead_time_us"] * 1e-6 * whole["switching_hz"]) > 0.25:
             return f"its dead time is {share:.0%} of a switching period: check both units"
         return ""
@@ -139,6 +152,17 @@ def _adds_to(given: Any, whole: Any) -> bool:
     if isinstance(whole, list):
         return any(map(_adds_to, given or [], whole))
     return given is None and bool(whole)
+
+
+def _vanishing(keys: dict[str, Any]) -> str:
+    """The first key whose value is all but zero."""
+    for key, value in keys.items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, dict) and (inner := _vanishing(each)):
+                return inner
+            if isinstance(each, float) and 0 < abs(each) < _TINY:
+                return key
+    return ""
 
 
 class _Wired:
