@@ -16,6 +16,7 @@ from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.stability import assess_stability
+from hpfcli.studies.verify import verify
 
 KINDS = {
     "Three-phase": {},
@@ -25,7 +26,7 @@ KINDS = {
     "Grid-forming": {"control": "grid-forming"},
 }
 _VOLTS = (208, 240, 400, 480, 690, 800, 4160, 11000, 33000)
-_RANDOM_POINTS = 24
+_RANDOM_POINTS = 12
 _LOWEST_VOLTAGE_PU = 0.8
 
 
@@ -65,21 +66,38 @@ def points():
         yield kva, volts, ratio, r_over_x, rect(1, angle), hz
 
 
-def _solved(data):
-    return hpfcli.solve(build_case(Document(Path("design.yaml"), data)), max_harmonic=50)
+def _solved(data, **options):
+    return hpfcli.solve(build_case(Document(Path("design.yaml"), data)), **options)
+
+
+def _largest_real_part(cases):
+    modes = (assess_stability(_solved(data), ignore_progress, 1) for data in cases)
+    return f"{max(each.max_real_per_s for each in modes):+.1f}"
+
+
+def _beside_a_bank(keys):
+    for kva, ratio, share in ((5, 3, 0.3), (300, 30, 0.1), (5000, 10, 0.15)):
+        kvar = share * kva * (3 if keys.get("phases") == 1 else 1)
+        bank = {"name": "bank", "node": "A", "kvar": kvar}
+        yield on_grid(keys, kva, 400, ratio, 0.1) | {"capacitors": [bank]}
+
+
+def _emission(keys):
+    stiff = (on_grid(keys, *each, 100) for each in product((3, 30, 300, 5000), (400, 11000)))
+    thd = [_solved(data, max_harmonic=50).current_thd("PV") for data in stiff]
+    return f"{min(thd):.1f} to {max(thd):.1f}"
 
 
 def main():
     usable = [each for each in points() if voltage_pu(*each[2:5]) > _LOWEST_VOLTAGE_PU]
-    print("| Kind | Points | Unstable | Largest real part, 1/s | Current THD, % |")
+    print(f"| Kind | Alone, {len(usable)} points | Beside a bank | Current THD, % | Simulation |")
     print("| --- | --- | --- | --- | --- |")
     for name, keys in KINDS.items():
-        results = (_solved(on_grid(keys, *point)) for point in usable)
-        rates = [assess_stability(each, ignore_progress, 1).max_real_per_s for each in results]
-        stiff = product((3, 30, 300, 5000), (400, 11000))
-        thd = [_solved(on_grid(keys, kva, volts, 100)).current_thd("PV") for kva, volts in stiff]
-        cells = name, len(rates), sum(rate > 0 for rate in rates), f"{max(rates):+.1f}"
-        print("|", *(f"{cell} |" for cell in cells), f"{min(thd):.1f} to {max(thd):.1f} |")
+        alone = _largest_real_part(on_grid(keys, *point) for point in usable)
+        beside = _largest_real_part(_beside_a_bank(keys))
+        simulation = verify(_solved(on_grid(keys, 100, 400, 3)), ignore_progress)
+        agrees = "agrees" if simulation.passed else "differs"
+        print(f"| {name} | {alone} | {beside} | {_emission(keys)} | {agrees} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ class Choices:
 
     switching_factor: float = 1
     delay_periods: float = 0.75
-    dead_time_percent: float = 1.5
-    dead_time_band_percent: float = 15
+    dead_time_percent: float = 2
+    dead_time_band_percent: float = 12
     dc_reserve_percent: float = 8
     inductor_factor: float = 1
     capacitor_percent: float = 5
@@ -32,7 +32,7 @@ class Choices:
     pll_hz: float = 5
     power_hz: float = 3
     dc_storage_factor: float = 1
-    dc_loop_hz: float = 4
+    dc_loop_hz: float = 3
     frequency_droop_percent: float = 2
     voltage_droop_percent: float = 5
     virtual_resistance_pu: float = 0.15
@@ -42,10 +42,10 @@ GENERIC_CHOICES = Choices()
 
 # The bridge
 _FASTEST_HZ, _FASTEST_UP_TO_VA, _FALL_WITH_RATING = 16e3, 10e3, 0.3
-_FEWEST_PULSES = 50  # in a period of the fundamental
+_FEWEST_PULSES = 60  # in a period of the fundamental
 _MOST_RAISED_HZ = 50e3
 _SWITCHING_OVER_RESONANCE = 2
-_LONGEST_DEAD_TIME_S, _LONGEST_DELAY_S = 5e-6, 2e-3
+_LONGEST_DEAD_TIME_S, _LONGEST_DELAY_S = 7e-6, 2e-3
 _LONGEST_DELAY_PERIODS = 1.5
 _OVERVOLTAGE = 1.1
 _USUAL_DC_OVER_PEAK = 1.3

@@ -23,12 +23,11 @@ _SPREAD_COLUMNS = ("quantity", "element", "h", "unit", "generic", "lowest", "hig
 
 
 def _given_and_whole(kind: CiderType, frequency_hz: float) -> tuple[Keys, Keys]:
-    options: Keys = {"mode": "json", "by_alias": True, "exclude_none": True}
     designed = kind.designed(frequency_hz)
     # A model with no design is printed as it was written.
-    options["exclude_unset"] = designed is kind
-    whole = designed.model_dump(**options)
-    return kind.model_dump(**options), whole
+    leave_out = "exclude_unset" if designed is kind else "exclude_none"
+    options: Keys = {"mode": "json", "by_alias": True, leave_out: True}
+    return kind.model_dump(**options), designed.model_dump(**options)
 
 
 def _chosen(given: Any, whole: Any, path: str = "") -> Iterator[str]:

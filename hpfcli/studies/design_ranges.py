@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import ValidationError
 
 from hpfcli.case.schema import Case
+from hpfcli.errors import Fault, InputError
 from hpfcli.models.inverter import Inverter
 from hpfcli.models.inverter_design import GENERIC_CHOICES, Choices
 
@@ -37,7 +39,7 @@ class Range:
 RANGES = (
     Range("switching_factor", "switching frequency", "x rule", 0.7, 1.5),
     Range("delay_periods", "control delay", "periods", 0.75, 1.5),
-    Range("dead_time_percent", "dead time", "% period", 0.5, 2.5),
+    Range("dead_time_percent", "dead time", "% period", 0.5, 3),
     Range("dead_time_band_percent", "dead-time band", "% current", 8, 25),
     Range("dc_reserve_percent", "DC voltage reserve", "%", 4, 25),
     Range("inductor_factor", "bridge inductor", "x rule", 0.7, 1.5),
@@ -71,7 +73,12 @@ def open_types(case: Case) -> dict[str, Inverter]:
 
 def designed_types(case: Case, choices: Choices) -> dict[str, Inverter]:
     hz = case.frequency_hz
-    return {name: kind.designed(hz, choices) for name, kind in open_types(case).items()}
+    try:
+        return {name: kind.designed(hz, choices) for name, kind in open_types(case).items()}
+    except ValidationError as error:
+        message = f"a plausible design would have {error.errors()[0]['loc'][-1]} out of range"
+        hint = "check the units of the keys under cider_types"
+        raise InputError(Fault(message, case.origin.file, hint=hint)) from None
 
 
 def open_ranges(case: Case) -> list[Range]:

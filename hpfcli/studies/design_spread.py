@@ -24,7 +24,7 @@ from hpfcli.ties import largest
 Check = Literal["floquet", "screen"]
 Status = Literal["stable", "unstable", "unsolved"]
 
-FLOQUET_UP_TO_STATES = 500
+FLOQUET_UP_TO_STATES = 300
 NOISE_POINTS = 1e-4
 
 
@@ -142,7 +142,7 @@ def _try(spread: Spread, trial: Trial) -> None:
         )
         spread.check = spread.check or _affordable_check(result)
         trial.max_real_per_s = rate = _growth(result, spread.check)
-    except NoSolutionError as error:
+    except (NoSolutionError, np.linalg.LinAlgError) as error:
         trial.reason = str(error)
         return
     if rate > NEUTRAL_PER_S:

@@ -19,7 +19,7 @@ _ONLY_WITH_SPREAD = ("designs", "seed", "floquet", "standard", "max_harmonic", "
     "--designs",
     metavar="N",
     type=click.IntRange(1, 10_000),
-    default=30,
+    default=20,
     show_default=True,
     help="Random designs in the spread.",
 )
