@@ -320,6 +320,15 @@ def test_unstable_designs_are_counted_and_kept_out_of_the_range(hpf, tmp_path):
     assert "not in the range" in outcome.stderr
 
 
+def test_an_idle_converter_does_not_decide_what_matters(hpf, tmp_path):
+    data = on_grid(BUT_DEAD_TIME, 100, 400, 20)
+    data["ciders"].append({"name": "idle", "node": "A", "type": "pv", "p_kw": 0.1, "q_kvar": 0})
+    document = json.loads(spread_of(hpf, tmp_path, data, "--json").stdout)
+    _, busy, idle = (each["highest"] - each["lowest"] for each in document["thd"])
+    assert document["ranges"][0]["swing"]["current_thd"] == pytest.approx(busy)
+    assert idle > busy
+
+
 def test_no_files_where_no_design_solves(hpf, tmp_path):
     outcome = spread_of(hpf, tmp_path, on_grid(BUT_PLL, 100, 400, 0.5), code=3)
     assert "0 are unstable and 6 do not solve" in outcome.stderr

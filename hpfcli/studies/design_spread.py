@@ -26,6 +26,7 @@ Status = Literal["stable", "unstable", "unsolved"]
 
 FLOQUET_UP_TO_STATES = 300
 NOISE_POINTS = 1e-4
+_IDLE_BELOW = 0.1  # of the rating
 
 
 @dataclass
@@ -92,7 +93,16 @@ class Spread:
         values = [t.results[quantity] for t in stable if t.varied in ("none", moved.choice)]
         if len(values) < 2:
             return np.nan
-        return float(np.fmax.reduce(np.fmax.reduce(values) - np.fmin.reduce(values)))
+        swings = np.fmax.reduce(values) - np.fmin.reduce(values)
+        if quantity == "current_thd" and (busy := self._busy_converters()).any():
+            swings = swings[busy]
+        return float(np.fmax.reduce(swings))
+
+    def _busy_converters(self) -> Array:
+        """The THD of a nearly idle one is huge, and would decide every ranking."""
+        kinds = self.case.cider_types
+        loading = [abs(c.power_va) / (1e3 * kinds[c.type].rated_kva) for c in self.case.ciders]
+        return np.array(loading) >= _IDLE_BELOW
 
     def matters_most(self, quantity: str) -> Range | None:
         swings = [self.swing(each, quantity) for each in self.ranges]
