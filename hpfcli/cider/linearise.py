@@ -10,13 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.equations import Equations, Form, constants_of
+from hpfcli.cider.equations import Equations, Form
 from hpfcli.cider.park import FROM_SIDEBANDS, TO_SIDEBANDS
 
 _LEAK_PER_S = 1e-6
 _SAMPLES_A_PERIOD = 72
-_MOST_PASSES = 50
-_LONGEST_STEP = 1.0  # of a state's size
 
 
 @dataclass(frozen=True)
@@ -66,6 +64,8 @@ def fundamentals(waveforms: Array, odd: Array, clock: Array | None) -> Array:
 
 def with_mirrors(coefficients: Array, odd: Array) -> Array:
     """[converter, quantity] -> its default sidebands."""
+    if not odd.any():
+        return coefficients
     return np.concatenate([coefficients, coefficients[:, odd].conj()], axis=1)
 
 
@@ -210,65 +210,6 @@ def _solved(of_states: Array, of_inputs: Array, operators: Array) -> Array:
         states = np.linalg.solve(left + _LEAK_PER_S * np.eye(count), of_inputs[..., :count, :])
     others = of_states[..., count:, :] @ states + of_inputs[..., count:, :]
     return np.concatenate([states, others], axis=-2)
-
-
-@dataclass(frozen=True)
-class SteadyState:
-    """On a clean, balanced grid. `values` [converter, row] has the states, output, signals and
-    probes: their means, or the coefficient of exp(j w t) of those that are odd."""
-
-    model: Linearised
-    values: Array
-    converged: Array
-
-    def part(self, rows: slice) -> Array:
-        return self.values[:, rows]
-
-    @property
-    def output(self) -> Array:
-        """Its RMS phasor, which on three phases is `d + jq`."""
-        output = self.part(self.model.equations.form.rows.output)
-        return output @ [1, 1j] if output.shape[1] == 2 else np.sqrt(2) * output[:, 0]
-
-
-def clean_steady_state(
-    equations: Equations,
-    imposed: Array,
-    setpoint: Array,
-    tolerance: float = 1e-9,
-    fineness: int = 1,
-) -> SteadyState:
-    """By Newton's method, until no state moves by `tolerance` of its size.
-
-    `imposed` is an RMS phasor by converter, which on three phases is `d + jq`.
-    """
-    form, sizes = equations.form, equations.sizes
-    rows, columns = form.rows, form.columns
-    odd_signals, odd_terms = form.odd_rows[rows.signals], form.odd_columns[columns.terms]
-    states = equations.kinds.starts[equations.kind]
-    port = imposed[:, None] / np.sqrt(2) + 0j
-    if form.phases == 3:
-        states, port = states.real, np.array([imposed.real, imposed.imag]).T
-    known = np.concatenate([states, port], axis=1)[..., None]
-    signals = (equations.matrix[:, rows.signals, : known.shape[1]] @ known)[..., 0]
-    constants = constants_of(setpoint)
-    for _ in range(_MOST_PASSES):
-        model = Linearised.at(equations, signals, setpoint, fineness)
-        waveforms = sinusoids(signals, odd_signals, model.clock)
-        terms = equations.nonlinear(waveforms, setpoint, model.clock)
-        linear = model.lifted_gain() @ with_mirrors(signals, odd_signals)[..., None]
-        remainder = fundamentals(terms, odd_terms, model.clock) - linear[..., 0]
-        inputs = np.concatenate([port, remainder, constants], axis=1)
-        inputs = with_mirrors(inputs, form.odd_columns[columns.states.stop :])
-        values = (model.operating_response() @ inputs[..., None])[..., 0]
-        moved = abs((values[:, rows.slopes] - states) / sizes).max(axis=1, initial=0)
-        if not (moved.max() > tolerance and len(odd_signals)):
-            break
-        # A long step can end on another branch, such as half a turn of an angle further on.
-        share = _LONGEST_STEP / np.maximum(moved, _LONGEST_STEP)[:, None]
-        states = states + share * (values[:, rows.slopes] - states)
-        signals = signals + share * (values[:, rows.signals] - signals)
-    return SteadyState(model, values, (moved <= tolerance) | (not len(odd_signals)))
 
 
 def zero_sequence_admittance(equations: Equations, orders: Array) -> Array:

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 
 from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import clean_steady_state
 from hpfcli.cider.phases import PhaseModel
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet

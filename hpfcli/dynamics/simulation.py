@@ -9,9 +9,9 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
-from hpfcli.cider.linearise import clean_steady_state
 from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.radau import STAGES, Radau
 from hpfcli.dynamics.settings import Settings

@@ -237,10 +237,6 @@ class _Wired:
     def _droop(self) -> Signal:
         keys, unit, droop = self.keys, self.unit, self.keys.droop
         s_n, v_n = keys.rated_kva * 1e3, keys.rated_v
-        # At no current, dead time acts as a large resistor. A search that starts there overshoots
-        # to the far, unstable side of the power-angle curve.
-        bridge_current = next(each for each in unit.states if each.signal is self.filter.i1)
-        bridge_current.start = keys.rated_a
         s = unit.voltage * self.filter.i2.conj()
         lacking = blocks.low_pass(unit, (unit.setpoint - s) / s_n, keys.power_hz, "power filter", 1)
         frame = blocks.Frame(unit, "droop angle")

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.schema import Case
-from hpfcli.cider.linearise import clean_steady_state
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.orbit import Orbit

@@ -14,8 +14,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import clean_steady_state, zero_sequence_admittance
+from hpfcli.cider.linearise import zero_sequence_admittance
 from hpfcli.cider.park import SEQUENCES, phase_matrices
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet

@@ -10,8 +10,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import Linearised, PortModel, clean_steady_state
+from hpfcli.cider.linearise import Linearised, PortModel
 from hpfcli.cider.pade import without_delays
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.decoupled.method import fundamental_power_flow

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpfcli.arrays import Array, numbered
 from hpfcli.cider.equations import constants_of
-from hpfcli.cider.linearise import clean_steady_state
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import Injector, with_admittance

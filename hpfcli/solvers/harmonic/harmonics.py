@@ -93,7 +93,7 @@ class Harmonics:
         return result
 
     def beyond(self, waveforms: Array, odd: tuple[bool, ...]) -> Array:
-        """[signal, converter, harmonic]: the sizes that are cut off, as far as samples show them."""
+        """[signal, converter, harmonic]: the sizes that are cut off, as far as samples show."""
         orders = (self.step or 1) * np.arange(len(self.k), self.samples // 2 + 1)
         sizes, even = np.empty((*waveforms.shape[:2], len(orders))), odd.count(False)
         for shift, rows in ((0, slice(even)), (self.step != 1, slice(even, None))):

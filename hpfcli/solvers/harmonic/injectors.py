@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import clean_steady_state, holding_impedance, zero_sequence_admittance
+from hpfcli.cider.linearise import holding_impedance, zero_sequence_admittance
 from hpfcli.cider.park import SEQUENCES, phase_matrices, positive_sequence
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.devices import Devices

@@ -9,11 +9,11 @@ from scipy import sparse
 from hpfcli.arrays import Array
 from hpfcli.cider.linearise import (
     Linearised,
-    clean_steady_state,
     holding_impedance,
     zero_sequence_admittance,
 )
 from hpfcli.cider.park import SEQUENCES, phase_matrices
+from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import CoupledDeviceInjector, Injector
