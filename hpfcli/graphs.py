@@ -25,3 +25,20 @@ def reachable(starts: Iterable[Vertex], neighbours: dict[Vertex, list[Vertex]]) 
                 found.add(other)
                 queue.append(other)
     return found
+
+
+def shortest_path(
+    start: Vertex, end: Vertex, neighbours: dict[Vertex, list[Vertex]]
+) -> list[Vertex]:
+    """With both ends. Empty if there is none."""
+    towards_end = {end: end}
+    queue = [end]
+    for vertex in queue:
+        for other in neighbours.get(vertex, ()):
+            if other not in towards_end:
+                towards_end[other] = vertex
+                queue.append(other)
+    path = [start] if start in towards_end else []
+    while path and path[-1] != end:
+        path.append(towards_end[path[-1]])
+    return path

@@ -1,5 +1,6 @@
 """A solved case, by the names that the case gave."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,9 @@ class Result:
 
     Phasors are complex RMS values in volts and amperes. Row h of an array is order h, up to
     `max_harmonic`. An unknown name raises `InputError`.
+
+    `findings` name input that looks like a mistake, and `assumptions` input that may not mean
+    what was intended. `warnings` includes both.
     """
 
     converged = True
@@ -26,7 +30,7 @@ class Result:
     def __init__(
         self, solution: Solution, method: str, solver: str, case: Case | None = None
     ) -> None:
-        """`case` may be the solved one with a lower `max_harmonic`."""
+        """`case` may be the network's own with a lower `max_harmonic`."""
         network = solution.network
         self.solution = solution
         self.case = case = case or network.case
@@ -36,12 +40,15 @@ class Result:
         self.solved_harmonic = max(int(solution.orders[-1]), case.max_harmonic)
         self.warnings = [*case.origin.warnings, *solution.warnings]
         self.warnings += case.unreported(network.excited_orders)
+        self.findings: list[str] = []
+        self.assumptions: list[str] = []
 
         shown = network.keys % STRIDE < len(LABELS)
+        self._conductors = network.index[shown]
         node, label = np.divmod(network.keys[shown], STRIDE)
         self.voltages = Spectra(
             "voltage", network.node_names, ["node"] * len(network.nodes), network.base_v,
-            node, _LABELS[label], self._reported(solution.voltages[network.index[shown]]),
+            node, _LABELS[label], self._reported(solution.voltages[self._conductors]),
         )  # fmt: skip
 
         meters = network.meters
@@ -74,13 +81,39 @@ class Result:
         phasors[:, orders[first:last]] = solved[:, first:last]
         return phasors
 
+    def add_doubts(self, findings: list[str], assumptions: list[str]) -> None:
+        self.findings += findings
+        self.assumptions += assumptions
+        self.warnings += findings + assumptions
+
+    @cached_property
+    def phase_voltages(self) -> Spectra:
+        """What a customer sees: to the neutral where a node has one, else to ground."""
+        voltages = self.voltages
+        if not voltages.has_neutral.any():
+            return voltages
+        return replace(voltages, phasors=voltages.less_neutral(voltages.phasors))
+
+    def as_phase_voltages(self, voltages: Array) -> Array:
+        """Other voltages of the solved conductors and orders, laid out as `phase_voltages`."""
+        return self.voltages.less_neutral(self._reported(voltages[self._conductors]))
+
+    def levels(self, to_neutral: bool = True) -> Array:
+        """By row of the voltages, the fundamental per unit of nominal. NaN if it is no phase."""
+        voltages = self._voltages(to_neutral)
+        level = abs(voltages.phasors[:, 1]) / self.solution.network.nominal_v[voltages.element]
+        return np.where(voltages.is_phase, level, np.nan)
+
+    def _voltages(self, to_neutral: bool) -> Spectra:
+        return self.phase_voltages if to_neutral else self.voltages
+
     @property
     def spectra(self) -> tuple[Spectra, Spectra, Spectra]:
         return self.voltages, self.currents, self.dc_voltages
 
-    def voltage(self, node: str) -> Array:
-        """To ground, as [order, phase]."""
-        return self.voltages.phasors[self.voltages.rows(node)].T.copy()
+    def voltage(self, node: str, *, to_neutral: bool = False) -> Array:
+        """As [order, phase]: to ground, or on request to the node's neutral if it has one."""
+        return self._voltages(to_neutral).phasors[self.voltages.rows(node)].T.copy()
 
     def current(self, resource: str) -> Array:
         """What a source, load, converter or other resource injects, as [order, phase]."""
@@ -98,9 +131,9 @@ class Result:
         """The columns of `current(resource)`."""
         return self.currents.phase[self.currents.rows(resource)].tolist()
 
-    def voltage_thd(self, node: str) -> float:
+    def voltage_thd(self, node: str, *, to_neutral: bool = False) -> float:
         """In per cent, the largest over the phases."""
-        return float(self.voltages.thd[self.voltages.place(node)])
+        return float(self._voltages(to_neutral).thd[self.voltages.place(node)])
 
     def current_thd(self, resource: str) -> float:
         """In per cent, the largest over the phases. NaN if there is no fundamental current."""

@@ -10,6 +10,7 @@ from hpfcli.case.schema import Case
 from hpfcli.choices import METHODS, SOLVERS
 from hpfcli.errors import Fault, InputError, NoSolutionError, did_you_mean
 from hpfcli.grid.network import Network
+from hpfcli.plausibility.review import review_case, review_result
 from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.cautions import converter_warnings
@@ -29,14 +30,26 @@ def solve(
     """Assemble the grid and find its periodic steady state. Writes nothing.
 
     `progress` is called with a short text at each stage. Raises `NoSolutionError` rather than
-    return a result that has not converged.
+    return a result that has not converged. Either way, input that looks wrong is named.
     """
     method, solver = _choice("method", method, METHODS), _choice("solver", solver, SOLVERS)
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
-    solution = _finite_solution(case, method, solver, progress or ignore_progress)
+    try:
+        solution = _finite_solution(case, method, solver, progress or ignore_progress)
+    except NoSolutionError as error:
+        if findings := review_case(case).findings:
+            raise NoSolutionError(_findings_first(findings, error)) from None
+        raise
     solution.warnings += converter_warnings(solution)
-    return Result(solution, method, solver)
+    result = Result(solution, method, solver)
+    result.add_doubts(*review_result(case, result))
+    return result
+
+
+def _findings_first(findings: list[str], error: NoSolutionError) -> str:
+    listed = "".join(f"  {finding}\n" for finding in findings)
+    return f"no steady state. This input looks wrong:\n{listed}If it is as meant: {error}"
 
 
 def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -> Solution:

@@ -9,6 +9,7 @@ from hpfcli.arrays import Array
 from hpfcli.errors import Fault, InputError, did_you_mean
 
 _NO_FUNDAMENTAL_PU = 1e-7
+_LAG = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 
 @dataclass
@@ -59,6 +60,40 @@ class Spectra:
     def largest(self, by_row: Array) -> Array:
         """By element, the largest value over its rows that is not NaN."""
         return np.fmax.reduceat(by_row, self.bounds[:-1]) if self.names else by_row
+
+    @cached_property
+    def has_neutral(self) -> Array:
+        """By element."""
+        found = np.zeros(len(self.names), bool)
+        found[self.element[self.phase == "n"]] = True
+        return found
+
+    def less_neutral(self, by_row: Array) -> Array:
+        """Each row less its element's neutral, if there is one. A neutral's own row stays."""
+        if not self.has_neutral.any():
+            return by_row
+        is_neutral = self.phase == "n"
+        neutral = np.zeros((len(self.names), *by_row.shape[1:]), complex)
+        neutral[self.element[is_neutral]] = by_row[is_neutral]
+        difference = by_row - neutral[self.element]
+        difference[is_neutral] = by_row[is_neutral]
+        return difference
+
+    @cached_property
+    def unbalance(self) -> Array:
+        """By element, the fundamental's negative sequence over its positive, in per cent.
+
+        NaN unless it has all three phases.
+        """
+        unbalance = np.full(len(self.names), np.nan)
+        # Rows run a, b, c, so a c that is its element's third row has the others before it.
+        third = np.flatnonzero(self.phase == "c")
+        third = third[third - self.bounds[self.element[third]] == 2]
+        phases = self.phasors[third[:, None] - [2, 1, 0], 1]
+        least = _NO_FUNDAMENTAL_PU * self.base[self.element[third]]
+        positive, negative = abs(phases @ _LAG.conj()), abs(phases @ _LAG)
+        unbalance[self.element[third]] = 100 * negative / np.maximum(positive, least)
+        return unbalance
 
     @cached_property
     def is_phase(self) -> Array:

@@ -1,24 +1,33 @@
 """Checks across the elements of a case whose fields are each valid."""
 
-from collections.abc import Iterator
+from collections import Counter
+from difflib import SequenceMatcher
+from string import digits
 
 from hpfcli.case.converters import check_converters
+from hpfcli.case.energised import Dead, find_dead
 from hpfcli.case.findings import Findings
+from hpfcli.case.levels import node_names
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND
-from hpfcli.case.yaml_reader import Location
+from hpfcli.case.supply import Conductor, all_three_phase, terminals, wired_and_supplied
 from hpfcli.graphs import neighbours_of, reachable
 
-Conductor = tuple[str, str]
+_ALIKE = 0.75
 
 
 def check_consistency(case: Case, findings: Findings) -> None:
     check_converters(case, findings)
     _check_spectra(case, findings)
     _check_stiff_voltages(case, findings)
-    if not findings.faults and not _all_three_phase(case):
-        _check_conductors(case, findings)
+    if findings.faults:
+        return
+    dead = find_dead(case)
+    if not all_three_phase(case):
+        _check_conductors(case, dead, findings)
+    if dead.elements:
+        _check_de_energised(case, dead, findings)
 
 
 def _check_spectra(case: Case, findings: Findings) -> None:
@@ -55,67 +64,71 @@ def _check_stiff_voltages(case: Case, findings: Findings) -> None:
         holders.update({(near, p): name for near in reachable([node], joined) for p in phases})
 
 
-def _all_three_phase(case: Case) -> bool:
-    links = (link for section in LINK_SECTIONS for link in getattr(case, section))
-    return not (
-        case.transformers
-        or case.groundings
-        or any(kind.size for kind in case.line_types.values())
-        or any(link.phases or link.to_phases for link in links)
-        or any(phases != ABC or star for _, _, phases, star in _terminals(case))
-    )
-
-
-def _terminals(case: Case) -> Iterator[tuple[Location, str, tuple[str, ...], str | None]]:
-    for section in RESOURCE_SECTIONS:
-        for position, element in enumerate(getattr(case, section)):
-            yield (section, position), element.node, element.phases, element.neutral
-
-
-def _check_conductors(case: Case, findings: Findings) -> None:
-    neighbours: dict[Conductor, list[Conductor]] = {}
-
-    def join(one: Conductor, other: Conductor) -> None:
-        neighbours.setdefault(one, [])
-        neighbours.setdefault(other, [])
-        if GROUND not in (one[1], other[1]):
-            neighbours[one].append(other)
-            neighbours[other].append(one)
-
+def _check_conductors(case: Case, dead: Dead, findings: Findings) -> None:
     for section in LINK_SECTIONS:
         for position, link in enumerate(getattr(case, section)):
             kind = case.line_types[link.type] if section == "lines" else None
             near, far = link.ends(kind.conductors if kind else ABC)
-            if not len(near) == len(far) == ((kind and kind.size) or len(near)):
-                size = (kind and kind.size) or len(near)
+            size = (kind and kind.size) or len(near)
+            if not len(near) == len(far) == size:
                 findings.fault((section, position), f"it needs {size} conductors at each end")
-            elif getattr(link, "closed", True):
-                for one, other in zip(near, far, strict=True):
-                    join((link.from_, one), (link.to, other))
-    for transformer in case.transformers:
-        ends = [(w.node, label) for w in transformer.windings for label in (*w.phases, w.neutral)]
-        labelled = [(node, label) for node, label in ends if label and label != GROUND]
-        for end in labelled:
-            join(labelled[0], end)
-    starts = [(source.node, phase) for source in case.sources for phase in source.live]
-    starts += [(c.node, phase) for c in case.ciders if c.voltage_ln_v for phase in ABC]
-    supplied = reachable(starts, neighbours)
-    present = {*neighbours, *supplied, *((g.node, g.conductor) for g in case.groundings)}
+    wired, supplied = wired_and_supplied(case)
+    present = {*wired, *supplied, *((g.node, g.conductor) for g in case.groundings)}
     present |= {(source.node, "n") for source in case.sources}
     present |= {
         (w.node, "n") for t in case.transformers for w in t.windings if w.connection != "delta"
     }
-    present |= {(node, star) for _, node, _, star in _terminals(case) if star}
-    for location, node, phases, star in _terminals(case):
+    present |= {(node, star) for _, node, _, star in terminals(case) if star}
+    for location, node, phases, star in terminals(case):
+        if location in dead.elements:
+            continue
         wanted = [label for label in (*phases, star) if label not in (None, GROUND, FLOATING)]
-        dead = [label for label in wanted if label in ABC and (node, label) not in supplied]
+        unfed = [label for label in wanted if label in ABC and (node, label) not in supplied]
         absent = [label for label in phases if label in wanted and (node, label) not in present]
-        if not (dead or absent):
+        if not (unfed or absent):
             continue
         has = ", ".join(phase for phase in ABC if (node, phase) in supplied) or "none"
-        message = f"conductor {(absent or dead)[0]} of node '{node}' has no path to a source"
+        message = f"conductor {(absent or unfed)[0]} of node '{node}' has no path to a source"
         # Behind an open conductor, the element's other phases still feed it.
         is_fed = not absent and any((node, label) in supplied for label in phases)
         (findings.warn if is_fed else findings.fault)(
             location, message, f"phases supplied there: {has}"
         )
+
+
+def _check_de_energised(case: Case, dead: Dead, findings: Findings) -> None:
+    """List what is left out, and refuse a case that asks about it."""
+    _check_open_ends(case, dead, findings)
+    findings.warn(("switches", dead.switch), f"it is open, so {dead.description(case)}")
+    resources = {
+        getattr(case, section)[position].name
+        for section, position in dead.elements
+        if section in RESOURCE_SECTIONS
+    }
+    if case.pcc and case.pcc.node in dead.nodes:
+        findings.fault(("pcc", "node"), f"'{case.pcc.node}' is behind an open switch")
+    for position, bound in enumerate(case.expect.thd if case.expect else ()):
+        if bound.element in (dead.nodes if bound.quantity == "voltage" else resources):
+            location = ("expect", "thd", position, "element")
+            findings.fault(location, f"'{bound.element}' is behind an open switch")
+
+
+def _check_open_ends(case: Case, dead: Dead, findings: Findings) -> None:
+    """A switch to nothing is a spare, unless that end looks like a slip for another node."""
+    mentions = Counter(node_names(case))
+    for position, switch in enumerate(case.switches):
+        for key, name, other in (("from", switch.from_, switch.to), ("to", switch.to, switch.from_)):
+            if name in dead.nodes and mentions[name] == 1:
+                used = (node for node in mentions if node not in dead.nodes and node != other)
+                if meant := next((node for node in used if _is_slip(name, node)), None):
+                    message = f"node '{name}' has no path to a source, and nothing else is there"
+                    findings.fault(("switches", position, key), message, f"did you mean '{meant}'?")
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """Names that differ in their numbers alone are a series, not a slip."""
+    typed, name = typed.casefold(), name.casefold()
+    if typed != name and typed.rstrip(digits) == name.rstrip(digits):
+        return False
+    likeness = SequenceMatcher(None, typed, name)
+    return likeness.quick_ratio() >= _ALIKE and likeness.ratio() >= _ALIKE

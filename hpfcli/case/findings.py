@@ -1,5 +1,6 @@
 """Faults found in a tree of input data, placed by file, line and element."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hpfcli.case.yaml_reader import Location, locate
@@ -11,6 +12,12 @@ _MOST_FAULTS = 200  # hints take time, and nobody reads further
 
 def singular(section: str) -> str:
     return _SINGULARS.get(section, section.removesuffix("s").replace("_", " "))
+
+
+def some_of(names: Sequence[str], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 class Findings:

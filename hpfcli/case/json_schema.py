@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from hpfcli.case.schema import Case
+from hpfcli.case.schema.case import MAY_BE_EMPTY
 
 _FILE_NAME = {"type": "string", "title": "file name"}
 
@@ -31,5 +32,14 @@ def case_schema() -> dict[str, Any]:
     for table in (device["table"], device["coupling"]):
         table["anyOf"] = [{"type": table.pop("type"), "items": table.pop("items")}, _FILE_NAME]
     properties["standard"]["anyOf"].insert(0, {"type": "string", "title": "name or file name"})
+    for key in (*MAY_BE_EMPTY, "include"):
+        _allow_null(properties[key])
     schema["patternProperties"] = {"^x-": {}}
     return schema
+
+
+def _allow_null(section: dict[str, Any]) -> None:
+    if "anyOf" not in section:
+        shape = [key for key in section if key not in ("title", "description", "default")]
+        section["anyOf"] = [{key: section.pop(key) for key in shape}]
+    section["anyOf"].append({"type": "null"})

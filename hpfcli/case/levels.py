@@ -1,20 +1,23 @@
 """Each node's nominal voltage and per-unit base."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hpfcli.arrays import Array, components
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.case.schema.connection import ABC, GROUND, Link
+from hpfcli.ties import largest
 
 
 def node_numbers(case: Case) -> dict[str, int]:
     """Every node, with its place in the results."""
-    return {name: i for i, name in enumerate(dict.fromkeys(_node_names(case)))}
+    return {name: i for i, name in enumerate(dict.fromkeys(node_names(case)))}
 
 
-def _node_names(case: Case) -> Iterator[str]:
+def node_names(case: Case) -> Iterator[str]:
+    """Once for each time that an element names one."""
     yield from (source.node for source in case.sources)
     yield from (winding.node for each in case.transformers for winding in each.windings)
     for section in LINK_SECTIONS:
@@ -23,14 +26,38 @@ def _node_names(case: Case) -> Iterator[str]:
         yield from [element.node for element in getattr(case, section)]
 
 
-def voltage_levels(case: Case, nodes: dict[str, int]) -> Array:
-    """For each node, the first node that lines join it to."""
-    links = [link for section in LINK_SECTIONS for link in getattr(case, section)]
-    if case.switches:
-        links = [link for link in links if getattr(link, "closed", True)]
+def closed_links(case: Case) -> list[Link]:
+    return [*case.lines, *(each for each in case.switches if each.closed), *case.impedances]
+
+
+def joined_by(links: Sequence[Link], nodes: dict[str, int]) -> Array:
+    """For each node, the first node that these links join it to."""
     near = np.array([nodes[link.from_] for link in links], int)
     far = np.array([nodes[link.to] for link in links], int)
     return components(len(nodes), near, far)
+
+
+def neutral_bonds(case: Case) -> list[Link]:
+    """Links that carry nothing but neutrals, such as a jumper across a transformer."""
+    neutrals = {w.neutral for each in case.transformers for w in each.windings} - set(ABC)
+    neutrals |= {"n", GROUND}
+    return [link for link in closed_links(case) if link.phases and neutrals.issuperset(link.phases)]
+
+
+def voltage_levels(case: Case, nodes: dict[str, int]) -> Array:
+    """For each node, the first node that lines join it to. A common neutral joins no two levels."""
+    bonds = neutral_bonds(case) if case.transformers else []
+    if not bonds:
+        return joined_by(closed_links(case), nodes)
+    left_out = set(map(id, bonds))
+    level = joined_by([link for link in closed_links(case) if id(link) not in left_out], nodes)
+    wound = {level[nodes[w.node]] for each in case.transformers for w in each.windings}
+    for bond in bonds:
+        first, second = sorted((level[nodes[bond.from_]], level[nodes[bond.to]]))
+        if not wound.issuperset((first, second)):
+            level[level == second] = first
+            wound |= {first} if second in wound else set()
+    return level
 
 
 def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
@@ -60,12 +87,12 @@ def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
             if not voltage[here]:
                 voltage[here] = stated.get(here, volts)
                 queue += [(there, rated or voltage[here]) for there, rated in steps.get(here, ())]
-    return voltage[level]
+    return np.where(voltage > 0, voltage, seeds[0][1])[level]
 
 
 def base_voltages(case: Case, nominal: Array) -> Array:
     base = case.base.voltage_ln_v
     if base is None:
         return nominal
-    nearest = nominal[np.argmin(abs(np.log(nominal / base)))]
+    nearest = nominal[largest(-abs(np.log(nominal / base)))]
     return np.where(abs(nominal / nearest - 1) < 0.1, base, nominal)

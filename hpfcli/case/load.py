@@ -5,13 +5,15 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from hpfcli.case.consistency import check_consistency
 from hpfcli.case.document import Document, read_document
 from hpfcli.case.findings import Findings
 from hpfcli.case.messages import validate
 from hpfcli.case.references import check_references
-from hpfcli.case.schema.case import Case, Origin
+from hpfcli.case.schema.case import DEFINITION_SECTIONS, ELEMENT_SECTIONS, Case, Origin
+from hpfcli.case.yaml_reader import locate
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -39,8 +41,21 @@ def build_case(document: Document, like: tuple[Document, Case] | None = None) ->
     if "name" not in case.model_fields_set:
         case = case.model_copy(update={"name": document.path.stem})
     warnings = tuple(map(str, findings.warnings))
-    case._origin = Origin(str(document.path), document.sha256, warnings, document.files)
+    places = _places(document.data)
+    case._origin = Origin(str(document.path), document.sha256, warnings, document.files, places)
     return case
+
+
+def _places(data: dict[str, Any]) -> dict[str, Any]:
+    """What later checks need to point at an element, without keeping the whole document."""
+    places: dict[str, Any] = {
+        section: [(getattr(entry, "file", ""), getattr(entry, "line", 0)) for entry in entries]
+        for section in ELEMENT_SECTIONS
+        if (entries := data.get(section))
+    }
+    for section in (*DEFINITION_SECTIONS, "pcc"):
+        places[section] = {key: locate(data, (section, key)) for key in data.get(section) or ()}
+    return places
 
 
 @contextmanager

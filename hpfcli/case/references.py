@@ -98,7 +98,9 @@ def _check_setpoints(findings: Findings) -> None:
             findings.fault(("ciders", position), message)
 
 
-def _connections(data: dict[str, Any]) -> tuple[dict[str, Location], dict[str, list[str]]]:
+def _connections(
+    data: dict[str, Any], across_open: bool = False
+) -> tuple[dict[str, Location], dict[str, list[str]]]:
     """Where each node is first named, and the nodes that each is joined to."""
     named: dict[str, Location] = {}
     neighbours: dict[str, list[str]] = {}
@@ -117,7 +119,7 @@ def _connections(data: dict[str, Any]) -> tuple[dict[str, Location], dict[str, l
     for section in LINK_SECTIONS:
         for i, entry in _entries(data, section):
             ends = node(entry, section, i, "from"), node(entry, section, i, "to")
-            if "closed" not in entry or str(entry["closed"]).lower() not in _FALSE:
+            if across_open or "closed" not in entry or str(entry["closed"]).lower() not in _FALSE:
                 join(*ends)
     for i, entry in _entries(data, "transformers"):
         sides = [
@@ -152,11 +154,17 @@ def _check_watched(findings: Findings, nodes: Collection[str]) -> None:
         if (name := _text(value)) is not None and name not in known:
             what = "resource" if is_current else "node"
             findings.fault(location, f"no {what} '{name}'", did_you_mean(name, known))
+    sources = [str(entry.get("name")) for _, entry in _entries(data, "sources")]
+    own = _named(data, "pcc").get("own_sources")
+    for name in filter(None, map(_text, own if isinstance(own, list) else ())):
+        if name not in sources:
+            hint = did_you_mean(name, sources)
+            findings.fault(("pcc", "own_sources"), f"no source '{name}'", hint)
 
 
 def _check_paths(findings: Findings) -> None:
     data = findings.data
-    named, neighbours = _connections(data)
+    named, neighbours = _connections(data, across_open=True)
     if len(named) > MAX_NODES:
         findings.fault((), f"{len(named):,} nodes are more than the limit of {MAX_NODES:,}")
         findings.raise_faults()
@@ -186,5 +194,5 @@ def _check_paths(findings: Findings) -> None:
         reported |= island
         others = f", nor have the {len(island) - 1} joined to it" * (len(island) > 1)
         hint = did_you_mean(name, sorted(candidates))
-        hint = hint if hint.startswith("did") else "check the node names, and any open switch"
+        hint = hint if hint.startswith("did") else "check the node names"
         findings.fault(location, f"node '{name}' has no path to a source{others}", hint)

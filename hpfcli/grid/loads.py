@@ -6,7 +6,9 @@ import numpy as np
 
 from hpfcli.arrays import Array, numbered
 from hpfcli.case.schema import Case
+from hpfcli.case.schema.connection import phase_order
 from hpfcli.case.schema.loads import Load
+from hpfcli.case.schema.spectra import SpectrumRow
 from hpfcli.grid.branches import Branches, Circuit, lumped, one_kind_each, ports, series_rlc
 from hpfcli.grid.wiring import Wiring
 
@@ -130,7 +132,7 @@ def build_loads(
     if not active.any():
         return built, None
     place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    names, name = numbered([load.spectrum for load in loads])
+    patterns, pattern = numbered([(load.spectrum, _line_rotation(load)) for load in loads])
     most = int(place.max()) + 1
     return built, ActiveLoads(
         ports("loads", owner[active], start[active], end[active]),
@@ -138,8 +140,8 @@ def build_loads(
         rated[active],
         VoltageLaw.of(loads, owner[active]),
         linear[active],
-        (name[owner] * most + place)[active],
-        [_spectrum(case, each, phase) for each in names for phase in range(most)],
+        (pattern[owner] * most + place)[active],
+        [_spectrum(case, *each, phase) for each in patterns for phase in range(most)],
     )
 
 
@@ -181,11 +183,36 @@ def circuits(
     return built
 
 
-def _spectrum(case: Case, name: str | None, phase: int) -> dict[int, complex]:
+def _line_rotation(load: Load) -> int:
+    """For a delta with a spectrum of its line current 1, or -1 on reversed phases. Else 0."""
+    if load.spectrum_of != "line" or not load.is_closed_delta:
+        return 0
+    _, is_reversed = phase_order(load.phases) or (0, False)
+    return -1 if is_reversed else 1
+
+
+def branch_per_line(row: SpectrumRow, rotation: int = 1) -> complex | None:
+    """The factor from a row of a delta's line current to that of its branches.
+
+    None if the row is of zero sequence, which circulates in the delta and reaches no line.
+    """
+    third = np.exp(2j * np.pi / 3)
+    # The first line carries the first branch's current less the last one's.
+    fundamental = 1 - third**rotation
+    harmonic = 1 - third ** ((rotation * row.h - row.h + row.lag) % 3)
+    if abs(harmonic) < 1:
+        return None
+    return complex(abs(fundamental) * np.exp(1j * row.h * np.angle(fundamental)) / harmonic)
+
+
+def _spectrum(case: Case, name: str | None, rotation: int, phase: int) -> dict[int, complex]:
     """Following the fundamental gives the natural sequence. Any other needs a further turn."""
     spectrum: dict[int, complex] = {}
     for row in case.spectra.get(name or "", ()):
         if row.h > 1 and row.percent:
             angle = np.radians(row.angle_deg + (row.h - row.lag) % 3 * phase * 120)
-            spectrum[row.h] = spectrum.get(row.h, 0) + row.percent / 100 * np.exp(1j * angle)
+            phasor = row.percent / 100 * np.exp(1j * angle)
+            if rotation:
+                phasor *= branch_per_line(row, rotation) or 1
+            spectrum[row.h] = spectrum.get(row.h, 0) + phasor
     return spectrum

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hpfcli.arrays import Array, components, distinct
+from hpfcli.case.energised import energised
 from hpfcli.case.levels import base_voltages, nominal_voltages
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
@@ -27,10 +28,11 @@ class Network:
 
     `keys` lists every conductor in order of node and label, and `index` gives its voltage.
     `node_of` is the node of each voltage. `passive` are the branches that drive no current.
+    `case` is without what open switches leave de-energised.
     """
 
     def __init__(self, case: Case, with_dc: bool = True) -> None:
-        self.case = case
+        self.case = case = energised(case)
         wiring = Wiring(case)
         self.nodes = wiring.nodes
         self.nominal_v = nominal = nominal_voltages(case, self.nodes)

@@ -23,7 +23,7 @@ class Wiring:
     def __init__(self, case: Case) -> None:
         self.nodes = node_numbers(case)
         self.solid: list[tuple[int, int]] = []
-        self._neutrals = set(_nodes_with_neutral(case))
+        self._neutrals = set(nodes_with_neutral(case))
         self._grounded_by_hand = {g.node for g in case.groundings if g.conductor == "n"}
         self._star_points: dict[str, int] = {}
 
@@ -86,7 +86,7 @@ class Wiring:
         return np.array(owners, int), np.array(starts, int), np.array(ends, int)
 
 
-def _nodes_with_neutral(case: Case) -> Iterator[str]:
+def nodes_with_neutral(case: Case) -> Iterator[str]:
     four_wire = {name for name, kind in case.line_types.items() if "n" in kind.conductors}
     for section in LINK_SECTIONS:
         for link in getattr(case, section):

@@ -9,6 +9,7 @@ voltage:
 - {thd_percent: 1.5, thd_to_order: 50, orders: [{from_h: 2, to_h: 50, percent: 1}]}
 current:
   up_to_kv: 69
+  generation: {from_percent: 50}
   even_orders:
   - {up_to_h: 50, factor: 0.25}
   classes:

@@ -9,6 +9,13 @@ voltage:
 - {thd_percent: 1.5, thd_to_order: 50, orders: [{from_h: 2, to_h: 50, percent: 1}]}
 current:
   up_to_kv: 69
+  generation:
+    from_percent: 10
+    inverters_only: true
+    warning: >-
+      this edition sends a site whose inverter-based generation is 10 % of its demand or more to
+      IEEE 1547 or IEEE 2800 for its current limits. Those are not checked: the strictest row
+      stands in for them
   even_orders:
   - {up_to_h: 6, factor: 0.5}
   - {up_to_h: 50, factor: 1}

@@ -1,7 +1,7 @@
 """The case as a whole."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +24,9 @@ from hpfcli.case.schema.transformers import Transformer
 RESOURCE_SECTIONS = ("sources", "loads", "ciders", "devices", "capacitors", "reactors", "filters")
 LINK_SECTIONS = ("lines", "switches", "impedances")
 ELEMENT_SECTIONS = (*RESOURCE_SECTIONS, *LINK_SECTIONS, "transformers", "groundings")
+DEFINITION_SECTIONS = ("spectra", "line_types", "cider_types")
+# A heading with every entry commented out is an empty section.
+MAY_BE_EMPTY = (*ELEMENT_SECTIONS, *DEFINITION_SECTIONS, "base", "nodes")
 
 
 class Base(Schema):
@@ -47,12 +50,26 @@ class Node(Schema):
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a case came from, and what reading it warned of."""
+    """Where a case came from, and what reading it warned of.
+
+    `places[section][position or name]` is a file and line. `de_energised` says what has been
+    taken out of the case for that reason. With `keeps_spares`, unused definitions are intended.
+    """
 
     file: str = ""
     sha256: str = ""
     warnings: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    places: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    de_energised: tuple[str, ...] = ()
+    keeps_spares: bool = False
+
+    def place(self, section: str, key: int | str) -> tuple[str, int]:
+        try:
+            file, line = self.places[section][key]
+        except LookupError:
+            return self.file, 0
+        return file or self.file, line
 
 
 class Case(Schema):
@@ -95,14 +112,17 @@ class Case(Schema):
     def origin(self) -> Origin:
         return self._origin
 
+    def with_origin(self, **changes: Any) -> "Case":
+        case = self.model_copy()
+        case._origin = replace(self._origin, **changes)
+        return case
+
     @model_validator(mode="before")
     @classmethod
     def _drop_empty_sections(cls, data: Any) -> Any:
-        """A heading with every entry commented out means an empty section."""
         if not isinstance(data, dict):
             return data
-        optional = (*ELEMENT_SECTIONS, "base", "spectra", "line_types", "cider_types", "nodes")
-        return {key: v for key, v in data.items() if v is not None or key not in optional}
+        return {key: v for key, v in data.items() if v is not None or key not in MAY_BE_EMPTY}
 
     def unreported(self, orders: Iterable[int]) -> list[str]:
         """A warning, if any of these driven orders is above `max_harmonic`."""

@@ -35,6 +35,14 @@ def _conductors(value: Any) -> tuple[str, ...]:
     return tuple(map(_conductor, value))
 
 
+def phase_order(conductors: tuple[str, ...]) -> tuple[int, bool] | None:
+    """Which of a, b, c comes first, and whether they run backwards. None unless all three lead."""
+    if set(conductors[:3]) != set(ABC):
+        return None
+    first, second = ABC.index(conductors[0]), ABC.index(conductors[1])
+    return first, (second - first) % 3 == 2
+
+
 def _star_point(value: Any) -> str:
     return FLOATING if str(value).lower() == FLOATING else _conductor(value)
 

@@ -15,13 +15,21 @@ class Pcc(Schema):
     short_circuit_current_a: Positive | None = Field(
         None, description="Three-phase. By default it is computed from the sources and the grid."
     )
+    own_sources: list[Name] | None = Field(
+        None,
+        description="Sources that belong to the site. By default those beyond the node that are "
+        "on a lower voltage level, or are weak and stand among its loads.",
+    )
+    generation_kva: NonNegative | None = Field(
+        None, description="The site's generation. By default it is summed from the case."
+    )
 
 
 class ThdBound(Schema):
     """Bounds on THD, the largest over the phases."""
 
     quantity: Annotated[Literal["voltage", "current"], AnyCase] = Field(
-        "voltage", description="Of nodes or of resources."
+        "voltage", description="Of nodes (to the neutral, if they have one) or of resources."
     )
     element: Name | None = Field(None, description="The node or resource. By default each one.")
     min_percent: NonNegative | None = Field(None, description="Lower bound.")

@@ -61,6 +61,16 @@ class Load(Power, Shunt):
     spectrum: Name | None = Field(
         None, description="Spectrum of the current it draws, timed by its fundamental current."
     )
+    spectrum_of: Annotated[Literal["branch", "line"], AnyCase] | None = Field(
+        None,
+        description="In a delta: the current that the spectrum describes. A datasheet gives the "
+        "line's. By default each branch's, with a warning.",
+    )
+
+    @property
+    def is_closed_delta(self) -> bool:
+        """Only then do its line currents differ in shape from those in its branches."""
+        return self.connection == "delta" and len(self.phases) == 3
 
     @property
     def exponents(self) -> tuple[float, float]:

@@ -73,12 +73,23 @@ class EvenOrders(Schema):
     factor: Positive = Field(description="The share.")
 
 
+class GenerationRule(Schema):
+    """A site that generates is held to the first class, whatever its short-circuit ratio."""
+
+    from_percent: NonNegative = Field(
+        0, description="For generation of at least this share of the demand, and for any export."
+    )
+    inverters_only: bool = Field(False, description="Do not count the site's own `sources`.")
+    warning: str = Field("", description="Given whenever the rule applies.")
+
+
 class CurrentLimits(Schema):
     """Limits of the current at the point of common coupling."""
 
     up_to_kv: Positive | None = Field(None, description="Highest voltage that they are for.")
     tdd_to_order: Order = Field(50, description="Highest order in the total demand distortion.")
     even_orders: list[EvenOrders] = Field([], description="Tighter limits for even orders.")
+    generation: GenerationRule | None = Field(None, description="The rule for generating sites.")
     classes: list[CurrentClass] = Field(min_length=1, description="By short-circuit ratio.")
 
 

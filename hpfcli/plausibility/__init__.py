@@ -1,0 +1,1 @@
+"""Input that is valid, but is unlikely to be what was meant."""

@@ -1,0 +1,110 @@
+"""Connections to ground or to a neutral that the grid around them does not support."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpfcli.case.schema.connection import ABC, FLOATING, GROUND, Terminal
+from hpfcli.case.schema.transformers import Transformer
+from hpfcli.grid.wiring import nodes_with_neutral
+from hpfcli.plausibility.doubts import Doubts, Subject
+from hpfcli.plausibility.survey import Survey
+from hpfcli.ties import largest
+
+_PHASORS = dict(zip(ABC, np.exp(-2j * np.pi / 3 * np.arange(3)), strict=True))
+# With no path for it, the unbalance of the loads moves their star point by about as much.
+_STAR_SHIFT_PU = 0.1
+_SHUNTS = ("loads", "capacitors", "reactors", "filters")
+
+
+def check_grounding(survey: Survey, doubts: Doubts) -> None:
+    case = survey.case
+    _check_neutrals(survey, doubts)
+    if not (case.transformers or case.groundings or any(s.neutral for s in case.sources)):
+        return
+    grounded: set[int] = set()
+    floating: dict[int, Subject] = {}
+    for subject, node, has_return in _supplies(survey):
+        if has_return:
+            grounded.add(survey.level(node))
+        else:
+            floating.setdefault(survey.level(node), subject)
+    for position, grounding in enumerate(case.groundings):
+        if grounding.conductor not in ABC:
+            continue
+        level = survey.level(grounding.node)
+        floating.pop(level, None)
+        if level in grounded and not (grounding.r_ohm or grounding.x_ohm):
+            message = f"it shorts phase {grounding.conductor} of a grounded system to ground"
+            doubts.add("shorted", ("groundings", position), message, "was conductor n meant?")
+    for level, supply in floating.items():
+        if level not in grounded:
+            _check_return_path(survey, level, supply, doubts)
+
+
+def _check_neutrals(survey: Survey, doubts: Doubts) -> None:
+    on_neutral = [
+        (position, load)
+        for position, load in enumerate(survey.case.loads)
+        if load.neutral == "n" and len(load.phases) < 3
+    ]
+    if not on_neutral:
+        return
+    brought = set(nodes_with_neutral(survey.case))
+    for position, load in on_neutral:
+        if load.node not in brought:
+            message = f"nothing brings a neutral to node '{load.node}', so its current cannot return"
+            hint = "leave `neutral` out to ground it, or use a line with four conductors"
+            doubts.add("no neutral", ("loads", position), message, hint)
+
+
+def _has_star(terminal: Terminal) -> bool:
+    if terminal.connection == "delta":
+        return not set(terminal.phases) <= set(ABC)
+    return terminal.neutral not in (FLOATING, *ABC) or GROUND in terminal.phases
+
+
+def _supplies(survey: Survey) -> Iterator[tuple[Subject, str, bool]]:
+    """Each source and winding, its node, and whether a current to ground can return through it."""
+    case = survey.case
+    for subject, node, _ in survey.feeders:
+        section, position = subject
+        yield subject, node, section != "sources" or _has_star(case.sources[int(position)])
+    for position, transformer in enumerate(case.transformers):
+        for number, winding in enumerate(transformer.windings):
+            yield ("transformers", position), winding.node, _returns(transformer, number)
+
+
+def _returns(transformer: Transformer, number: int) -> bool:
+    winding = transformer.windings[number]
+    if not _has_star(winding):
+        return False
+    if winding.coils == 1 or winding.connection == "zigzag":
+        return True
+    # A star's zero-sequence current must be matched in another winding.
+    others = [each for each in transformer.windings if each is not winding]
+    return any(each.connection == "delta" or _has_star(each) for each in others)
+
+
+def _check_return_path(survey: Survey, level: int, supply: Subject, doubts: Doubts) -> None:
+    subjects: list[Subject] = []
+    unbalances: list[complex] = []
+    total = 0j
+    for section in _SHUNTS:
+        nodes, powers = survey.drawn.get(section, (np.zeros(0, int), np.zeros(0)))
+        for position in np.flatnonzero(survey.levels[nodes] == level).tolist():
+            shunt = getattr(survey.case, section)[position]
+            if shunt.connection == "wye" and _has_star(shunt) and set(shunt.live) <= set(ABC):
+                weights = getattr(shunt, "phase_weights", None) or [1] * len(shunt.live)
+                turned = sum(w * _PHASORS[p] for w, p in zip(weights, shunt.live, strict=True))
+                admittance = powers[position].conjugate()
+                subjects.append((section, position))
+                unbalances.append(admittance * turned / sum(weights))
+                total += admittance
+    if abs(sum(unbalances)) > _STAR_SHIFT_PU * abs(total):
+        message = (
+            "it returns an unbalanced current through its star point, but "
+            f"{doubts.name_and_line(supply)} gives that no path"
+        )
+        hint = "connect it between phases, or supply it from a grounded star such as Dyn"
+        doubts.add("no return", subjects[largest(np.abs(unbalances))], message, hint)
