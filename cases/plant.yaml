@@ -9,15 +9,16 @@ spectra:
   utility:
   - {h: 5, percent: 1.5, angle_deg: 160}
   - {h: 7, percent: 0.8, angle_deg: 40}
-  # Of the current that a six-pulse drive with a DC choke draws.
+  # Of the current in each branch of the drives' delta. A datasheet would give the line current,
+  # for which the load says `spectrum_of: line`.
   six-pulse:
   - {h: 5, percent: 30, angle_deg: 180}
   - {h: 7, percent: 11, angle_deg: 180}
-  - {h: 11, percent: 7}
-  - {h: 13, percent: 4}
+  - {h: 11, percent: 7, angle_deg: 0}
+  - {h: 13, percent: 4, angle_deg: 0}
   electronics:
   - {h: 3, percent: 40, angle_deg: 180}
-  - {h: 5, percent: 18}
+  - {h: 5, percent: 18, angle_deg: 0}
 
 line_types:
   cable: {r1_ohm_per_km: 0.162, r0_ohm_per_km: 0.529, l1_mh_per_km: 0.262, l0_mh_per_km: 1.185, c1_nf_per_km: 637, c0_nf_per_km: 388}
@@ -54,7 +55,7 @@ capacitors:
 - {name: bank, node: busbar, kvar: 100, connection: delta, detuning_percent: 7}
 
 loads:
-- {name: drives, node: hall, p_kw: 150, pf: 0.97, connection: delta, model: power, spectrum: six-pulse}
+- {name: drives, node: hall, p_kw: 150, pf: 0.97, connection: delta, model: power, spectrum: six-pulse, spectrum_of: branch}
 - {name: motors, node: busbar, p_kw: 220, pf: 0.82, connection: delta}
 - {name: computers, node: office, phases: b, p_kw: 12, pf: 0.98, model: power, spectrum: electronics}
 

@@ -8,11 +8,25 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.findings import singular
 from hpfcli.case.schema import Case
+from hpfcli.grid.network import Network
 from hpfcli.grid.wiring import LABELS, STRIDE
 from hpfcli.solvers.solution import Solution
 from hpfcli.spectra import Spectra
 
 _LABELS = np.array(LABELS)
+
+
+def _numbered_neutrals(network: Network, keys: Array) -> tuple[int, ...]:
+    """At a node with no conductor n, the one that a load or a winding has its star point on."""
+    if not (keys % STRIDE > LABELS.index("n")).any():
+        return ()
+    case, rows = network.case, {key: row for row, key in enumerate(keys.tolist())}
+    found: dict[int, int] = {}
+    for each in (*case.loads, *(w for t in case.transformers for w in t.windings)):
+        first = network.nodes[each.node] * STRIDE
+        if (each.neutral or "").isdigit() and first + LABELS.index("n") not in rows:
+            found.setdefault(first, rows[first + LABELS.index(str(each.neutral))])
+    return tuple(found.values())
 
 
 class Result:
@@ -48,7 +62,8 @@ class Result:
         node, label = np.divmod(network.keys[shown], STRIDE)
         self.voltages = Spectra(
             "voltage", network.node_names, ["node"] * len(network.nodes), network.base_v,
-            node, _LABELS[label], self._reported(solution.voltages[self._conductors]),
+            node, _LABELS[label], self.reported(solution.voltages[self._conductors]),
+            _numbered_neutrals(network, network.keys[shown]),
         )  # fmt: skip
 
         meters = network.meters
@@ -59,7 +74,7 @@ class Result:
         self.currents = Spectra(
             "current", meters.names, [kinds[section] for section in meters.sections],
             case.base.power_kw * 1e3 / (3 * network.base_v[self.resource_nodes]),
-            meters.resource, _LABELS[meters.key % STRIDE], self._reported(self._injected),
+            meters.resource, _LABELS[meters.key % STRIDE], self.reported(self._injected),
         )  # fmt: skip
 
         linked = sorted(solution.dc_voltages)
@@ -74,7 +89,8 @@ class Result:
             np.arange(len(ciders)), np.full(len(ciders), "dc"), phasors,
         )  # fmt: skip
 
-    def _reported(self, solved: Array) -> Array:
+    def reported(self, solved: Array) -> Array:
+        """From the solved orders to columns from order 0 to `max_harmonic`."""
         orders = self.solution.orders
         first, last = np.searchsorted(orders, [1, self.max_harmonic + 1])
         phasors = np.zeros((len(solved), self.max_harmonic + 1), complex)
@@ -95,8 +111,8 @@ class Result:
         return replace(voltages, phasors=voltages.less_neutral(voltages.phasors))
 
     def as_phase_voltages(self, voltages: Array) -> Array:
-        """Other voltages of the solved conductors and orders, laid out as `phase_voltages`."""
-        return self.voltages.less_neutral(self._reported(voltages[self._conductors]))
+        """From the solver's conductors to the rows of `phase_voltages`."""
+        return self.voltages.less_neutral(voltages[self._conductors])
 
     def levels(self, to_neutral: bool = True) -> Array:
         """By row of the voltages, the fundamental per unit of nominal. NaN if it is no phase."""
@@ -148,7 +164,7 @@ class Result:
         """[resource, order] in kVA, injected."""
         network = self.solution.network
         at = network.index[np.searchsorted(network.keys, network.meters.key)]
-        by_row = self._reported(self.solution.voltages[at] * self._injected.conj()) / 1e3
+        by_row = self.reported(self.solution.voltages[at] * self._injected.conj()) / 1e3
         return np.add.reduceat(by_row, self.currents.bounds[:-1])
 
     @cached_property

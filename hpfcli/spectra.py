@@ -17,6 +17,7 @@ class Spectra:
     """`phasors[row, h]` is RMS, from order 0. Row r is conductor `phase[r]` of `element[r]`.
 
     Rows are sorted by element. `names`, `kinds` and the per-unit `base` are by element.
+    `numbered_neutrals` are rows that serve as their element's neutral without being named n.
     """
 
     quantity: str
@@ -26,6 +27,7 @@ class Spectra:
     element: Array
     phase: Array
     phasors: Array
+    numbered_neutrals: tuple[int, ...] = ()
 
     @property
     def first_order(self) -> int:
@@ -62,17 +64,23 @@ class Spectra:
         return np.fmax.reduceat(by_row, self.bounds[:-1]) if self.names else by_row
 
     @cached_property
+    def is_neutral(self) -> Array:
+        is_neutral = self.phase == "n"
+        is_neutral[list(self.numbered_neutrals)] = True
+        return is_neutral
+
+    @cached_property
     def has_neutral(self) -> Array:
         """By element."""
         found = np.zeros(len(self.names), bool)
-        found[self.element[self.phase == "n"]] = True
+        found[self.element[self.is_neutral]] = True
         return found
 
     def less_neutral(self, by_row: Array) -> Array:
         """Each row less its element's neutral, if there is one. A neutral's own row stays."""
         if not self.has_neutral.any():
             return by_row
-        is_neutral = self.phase == "n"
+        is_neutral = self.is_neutral
         neutral = np.zeros((len(self.names), *by_row.shape[1:]), complex)
         neutral[self.element[is_neutral]] = by_row[is_neutral]
         difference = by_row - neutral[self.element]
@@ -102,7 +110,7 @@ class Spectra:
         if lettered.all():
             return lettered
         first = abs(self.phasors[:, 1])
-        return lettered | ((first > self.largest(first)[self.element] / 2) & (self.phase != "n"))
+        return lettered | ((first > self.largest(first)[self.element] / 2) & ~self.is_neutral)
 
     @cached_property
     def fundamental(self) -> Array:

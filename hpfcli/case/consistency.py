@@ -117,7 +117,10 @@ def _check_open_ends(case: Case, dead: Dead, findings: Findings) -> None:
     """A switch to nothing is a spare, unless that end looks like a slip for another node."""
     mentions = Counter(node_names(case))
     for position, switch in enumerate(case.switches):
-        for key, name, other in (("from", switch.from_, switch.to), ("to", switch.to, switch.from_)):
+        for key, name, other in (
+            ("from", switch.from_, switch.to),
+            ("to", switch.to, switch.from_),
+        ):
             if name in dead.nodes and mentions[name] == 1:
                 used = (node for node in mentions if node not in dead.nodes and node != other)
                 if meant := next((node for node in used if _is_slip(name, node)), None):

@@ -17,11 +17,15 @@ Coupling = tuple[int, int, int, int, complex, complex]
 
 @dataclass
 class Devices:
-    """Devices with the same number of branches."""
+    """Devices with the same number of branches.
+
+    `spans` has the first and last order of each admittance table, outside which it is zero.
+    """
 
     branches: Branches
     currents: list[dict[int, Array]]
     couplings: list[list[Coupling]]
+    spans: list[tuple[int, int]]
 
     @property
     def orders(self) -> set[int]:
@@ -75,7 +79,8 @@ def _devices(devices: list[Device], positions: list[int], wiring: Wiring) -> Dev
 
     branches = one_kind_each("devices", np.array(positions), start, end, admittance, None)
     branches.path = "none"  # at some orders it may have no admittance
-    return Devices(branches, list(currents), list(couplings))
+    spans = [(min(known), max(known)) for known in admittances if known]
+    return Devices(branches, list(currents), list(couplings), spans)
 
 
 def _tables(device: Device) -> tuple[dict[int, Array], dict[int, Array], list[Coupling]]:

@@ -16,12 +16,24 @@ def limits_document(compliance: Compliance) -> dict[str, Any]:
         "passed": compliance.passed,
         "checks": len(compliance.h),
         "violations": compliance.violations,
+        "coverage": compliance.coverage,
+        "findings": compliance.findings,
         "notes": limits_notes(compliance),
         "worst": [compliance.record(row) for row in range(min(_IN_JSON, len(compliance.h)))],
     }
 
 
 def limits_notes(compliance: Compliance) -> list[str]:
+    """What stands beside the verdict: reasons to doubt it first."""
+    return [*limits_doubts(compliance), *limits_remarks(compliance)]
+
+
+def limits_doubts(compliance: Compliance) -> list[str]:
+    findings = [f"Finding: {text}" for text in compliance.findings]
+    return findings + [f"Caution: {text}" for text in compliance.warnings]
+
+
+def limits_remarks(compliance: Compliance) -> list[str]:
     return [*compliance.remarks, *filter(None, [compliance.standard.note]), SNAPSHOT]
 
 

@@ -1,6 +1,6 @@
 """The files of `hpf run`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from hpfcli.version import __version__
 
 RESULT_FORMAT = 1
 _ROWS_AT_ONCE = 2000
+_TO_NEUTRAL = "voltage_to_neutral"
 _POWER_COLUMNS = ("element", "kind", "node", "p_kw", "q_kvar", "harmonic_p_kw")
 _DC_COLUMNS = ("element", "mean_v", "ripple_rms_v", "ripple_peak_to_peak_v")
 
@@ -27,6 +28,7 @@ def provenance(result: Result) -> dict[str, Any]:
         "case_sha256": result.case.origin.sha256,
         "method": result.method,
         "warnings": result.warnings,
+        "findings": result.findings,
     }
 
 
@@ -34,7 +36,20 @@ def polar(phasors: Array) -> tuple[Array, Array]:
     return abs(phasors), np.degrees(np.angle(phasors + 0.0))
 
 
+def _to_neutral(result: Result) -> list[Spectra]:
+    """The phases of the nodes that have a neutral, or nothing if no node has."""
+    voltages = result.phase_voltages
+    rows = voltages.has_neutral[voltages.element] & voltages.is_phase
+    if not rows.any():
+        return []
+    nodes, element = np.unique(voltages.element[rows], return_inverse=True)
+    names, phase = [voltages.names[node] for node in nodes], voltages.phase[rows]
+    kinds, base = ["node"] * len(names), voltages.base[nodes]
+    return [Spectra(_TO_NEUTRAL, names, kinds, base, element, phase, voltages.phasors[rows])]
+
+
 def result_document(result: Result) -> dict[str, Any]:
+    to_neutral = _to_neutral(result)
     return provenance(result) | {
         "solver": result.solver,
         "converged": result.converged,
@@ -45,22 +60,29 @@ def result_document(result: Result) -> dict[str, Any]:
         "solved_harmonic": result.solved_harmonic,
         "thd": {
             each.quantity: dict(zip(each.names, each.thd.tolist(), strict=True))
-            for each in (result.voltages, result.currents)
+            for each in (result.voltages, result.currents, *to_neutral)
         },
         "powers": power_records(result),
         "dc_links": dc_link_records(result),
-        "spectra": {each.quantity: _spectra_document(each) for each in result.spectra},
+        "spectra": {
+            each.quantity: _spectra_document(each) for each in (*result.spectra, *to_neutral)
+        },
+        "de_energised": list(result.case.origin.de_energised),
     }
 
 
 def result_files(result: Result, document: dict[str, Any]) -> Files:
-    return {
+    files: Files = {
         "spectra.csv": spectra_csv(result),
-        "thd.csv": _thd_csv(result),
+        "thd.csv": _thd_csv([result.voltages, result.currents]),
         "powers.csv": records_csv(document["powers"], _POWER_COLUMNS),
         "dc_links.csv": records_csv(document["dc_links"], _DC_COLUMNS),
         "result.json": json_bytes(document, indent=False),
     }
+    if to_neutral := _to_neutral(result):
+        files["spectra_to_neutral.csv"] = _spectra_csv(to_neutral)
+        files["thd_to_neutral.csv"] = _thd_csv(to_neutral)
+    return files
 
 
 def power_records(result: Result) -> list[dict[str, Any]]:
@@ -86,8 +108,12 @@ def _spectra_document(spectra: Spectra) -> dict[str, Any]:
 
 
 def spectra_csv(result: Result) -> Iterator[bytes]:
+    return _spectra_csv(result.spectra)
+
+
+def _spectra_csv(quantities: Sequence[Spectra]) -> Iterator[bytes]:
     yield b"quantity,element,phase,h,rms,angle_deg\n"
-    for spectra in result.spectra:
+    for spectra in quantities:
         names = [f"{spectra.quantity},{csv_cell(name)},".encode() for name in spectra.names]
         pairs = zip(spectra.element.tolist(), spectra.phase.tolist(), strict=True)
         starts = [names[element] + phase.encode() for element, phase in pairs]
@@ -108,13 +134,12 @@ def _lines(starts: list[bytes], first_order: int, phasors: Array) -> bytes:
     return b"".join(parts)
 
 
-def _thd_csv(result: Result) -> bytes:
-    both = (result.voltages, result.currents)
-    labels = {label for spectra in both for label in spectra.phase.tolist()}
+def _thd_csv(quantities: Sequence[Spectra]) -> bytes:
+    labels = {label for spectra in quantities for label in spectra.phase.tolist()}
     phases = ["a", "b", "c", *sorted(labels - {"a", "b", "c"}, key=lambda p: (p != "n", len(p), p))]
     column = {phase: place for place, phase in enumerate(phases, 1)}
     lines = [csv_bytes([["quantity", "element", "thd_percent", *phases]])]
-    for spectra in both:
+    for spectra in quantities:
         table = np.full((len(spectra.names), 1 + len(phases)), np.nan)
         table[:, 0] = spectra.thd
         table[spectra.element, [column[p] for p in spectra.phase.tolist()]] = spectra.row_thd

@@ -1,5 +1,7 @@
 """Spectra and types that nothing uses, which often means that an element forgot to name one."""
 
+from collections.abc import Collection
+
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import ELEMENT_SECTIONS
 from hpfcli.plausibility.doubts import Doubts
@@ -17,7 +19,7 @@ def check_definitions(case: Case, doubts: Doubts) -> None:
     spectra = {load.spectrum for load in case.loads}
     for source in case.sources:
         spectra |= {source.spectrum, *source.phase_spectra.values()}
-    used = {
+    used: dict[str, Collection[str | None]] = {
         "spectra": spectra,
         "line_types": {line.type for line in case.lines},
         "cider_types": {cider.type for cider in case.ciders},

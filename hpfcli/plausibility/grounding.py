@@ -8,6 +8,7 @@ from hpfcli.case.schema.connection import ABC, FLOATING, GROUND, Terminal
 from hpfcli.case.schema.transformers import Transformer
 from hpfcli.grid.wiring import nodes_with_neutral
 from hpfcli.plausibility.doubts import Doubts, Subject
+from hpfcli.plausibility.ratings import WRONG_LEVEL
 from hpfcli.plausibility.survey import Survey
 from hpfcli.ties import largest
 
@@ -20,6 +21,8 @@ _SHUNTS = ("loads", "capacitors", "reactors", "filters")
 def check_grounding(survey: Survey, doubts: Doubts) -> None:
     case = survey.case
     _check_neutrals(survey, doubts)
+    if doubts.has(*WRONG_LEVEL):
+        return
     if not (case.transformers or case.groundings or any(s.neutral for s in case.sources)):
         return
     grounded: set[int] = set()
@@ -53,7 +56,9 @@ def _check_neutrals(survey: Survey, doubts: Doubts) -> None:
     brought = set(nodes_with_neutral(survey.case))
     for position, load in on_neutral:
         if load.node not in brought:
-            message = f"nothing brings a neutral to node '{load.node}', so its current cannot return"
+            message = (
+                f"nothing brings a neutral to node '{load.node}', so its current cannot return"
+            )
             hint = "leave `neutral` out to ground it, or use a line with four conductors"
             doubts.add("no neutral", ("loads", position), message, hint)
 

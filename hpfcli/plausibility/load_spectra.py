@@ -7,10 +7,10 @@ from hpfcli.case.schema.loads import Load
 from hpfcli.grid.loads import branch_per_line
 from hpfcli.plausibility.doubts import Doubts
 from hpfcli.result import Result
-from hpfcli.ties import steady
+from hpfcli.ties import NOISE_PERCENT, largest, steady
 
-# A change counts from this many points of THD, and from this share of the spectrum. A circuit
-# that the case chose is meant to have an effect, and gets more room than the default one.
+# The RMS of the changes at all orders counts from this many per cent of the fundamental, and from
+# this share of the spectrum. A circuit that the case chose gets more room than the default one.
 _LEAST_POINTS = 2
 _SHARE_BY_DEFAULT = 0.1
 _SHARE_IF_CHOSEN = 0.25
@@ -46,8 +46,11 @@ def _turned_and_trapped(case: Case, name: str) -> tuple[list[int], list[int]]:
     return turned, [h for h, factor in factors if factor is None]
 
 
-def _has_chosen_circuit(load: Load) -> bool:
-    return bool(load.harmonic_circuit) or "harmonic_model" in load.model_fields_set
+def _least_share(load: Load) -> float:
+    """A load that is split into parts, or has its circuit in ohms, was modelled for this effect."""
+    if load.harmonic_circuit or load.harmonic_model == "mixed":
+        return np.inf
+    return _SHARE_IF_CHOSEN if "harmonic_model" in load.model_fields_set else _SHARE_BY_DEFAULT
 
 
 def check_own_circuits(result: Result, doubts: Doubts) -> None:
@@ -57,27 +60,25 @@ def check_own_circuits(result: Result, doubts: Doubts) -> None:
     if active is None or not active.linear.any() or not any(active.spectra):
         return
     entered = solution.network.meters.injected([(active.branches, solution.flow(active.branches))])
-    harmonics = (solution.orders > 1) & (solution.orders <= result.max_harmonic)
-    entered = entered[:, harmonics]
-    drawn = currents.phasors[:, solution.orders[harmonics]]
+    is_harmonic = (solution.orders > 1) & (solution.orders <= result.max_harmonic)
+    orders = solution.orders[is_harmonic]
+    per_cent = 100 / np.where(currents.is_phase, currents.fundamental, np.nan)[:, None]
+    before = abs(entered[:, is_harmonic]) * per_cent
     # Other orders are the grid's distortion, of which the spectrum says nothing.
-    in_spectrum = abs(entered) > 1e-6 * currents.fundamental[:, None]
-
-    def thd(phasors: np.ndarray) -> np.ndarray:
-        by_row = 100 * np.linalg.norm(phasors * in_spectrum, axis=1) / currents.fundamental
-        return currents.largest(np.where(currents.is_phase, by_row, np.nan))
-
-    first = len(case.sources)
-    before, after = (thd(each)[first : first + len(case.loads)] for each in (entered, drawn))
-    change = abs(after - before)
-    changed = (change > _LEAST_POINTS) & (change > _SHARE_BY_DEFAULT * before)
-    for position in np.flatnonzero(changed).tolist():
-        is_chosen = _has_chosen_circuit(case.loads[position])
-        if not is_chosen or change[position] > _SHARE_IF_CHOSEN * before[position]:
-            circuit = "its circuit at harmonics" if is_chosen else "its default series R-L"
-            message = (
-                f"its spectrum has {steady(before[position]):.1f} % THD, but it draws "
-                f"{steady(after[position]):.1f} %, because {circuit} adds a current of its own"
-            )
-            hint = "`harmonic_model: none` keeps the spectrum as entered, and suits a drive"
-            doubts.add("own circuit", ("loads", position), message, hint)
+    after = abs(currents.phasors[:, orders]) * per_cent * (before > NOISE_PERCENT)
+    thd, change = (np.linalg.norm(each, axis=1) for each in (before, after - before))
+    for row in np.flatnonzero(change > np.maximum(_LEAST_POINTS, _SHARE_BY_DEFAULT * thd)).tolist():
+        position = int(currents.element[row]) - len(case.sources)
+        load = case.loads[position]
+        if change[row] <= _least_share(load) * thd[row]:
+            continue
+        most = largest(abs(after[row] - before[row]))
+        is_default = "harmonic_model" not in load.model_fields_set
+        message = (
+            f"its {'default ' * is_default}{load.harmonic_model} circuit at harmonics changes its "
+            f"spectrum: it draws {steady(float(np.linalg.norm(after[row]))):.1f} % THD for the "
+            f"{steady(thd[row]):.1f} % entered, and at order {orders[most]} "
+            f"{steady(after[row, most]):.1f} % for {steady(before[row, most]):.1f} %"
+        )
+        hint = "`harmonic_model: none` keeps the spectrum as entered, and suits a drive"
+        doubts.add("own circuit", ("loads", position), message, hint)

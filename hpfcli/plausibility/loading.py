@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpfcli.arrays import Array
 from hpfcli.plausibility.doubts import Doubts, Subject, kilo
 from hpfcli.plausibility.phasing import CIRCULATING
 from hpfcli.plausibility.ratings import WRONG_LEVEL
@@ -10,9 +11,10 @@ from hpfcli.result import Result
 from hpfcli.solvers.solution import passive_flow
 from hpfcli.ties import largest
 
-# Of the rating. An estimate gets more room than the solution does.
-_CONNECTED_OVERLOAD = 1.5
-_SOLVED_OVERLOAD = 1.3
+# Of the rating. Published test feeders run transformers at up to 1.5, and 1.67 in one phase.
+_CONNECTED_OVERLOAD = 1.6
+_SOLVED_OVERLOAD = 1.7
+_CONVERTER_OVERLOAD = 1.25
 _MOST_OF_FAULT_LEVEL = 0.5
 _HINT = "check the powers and the rating, and their units"
 
@@ -91,7 +93,9 @@ def check_solved_loading(result: Result, doubts: Doubts) -> None:
         return
     case = result.case
     if case.transformers:
-        rated = np.array([each.rated_kva * 1e3 / each.windings[0].coils for each in case.transformers])
+        rated = np.array(
+            [each.rated_kva * 1e3 / each.windings[0].coils for each in case.transformers]
+        )
         loading = _coil_powers(result) / rated
         for position in np.flatnonzero(loading > _SOLVED_OVERLOAD).tolist():
             message = (
@@ -102,12 +106,12 @@ def check_solved_loading(result: Result, doubts: Doubts) -> None:
     for position, cider in enumerate(case.ciders):
         if cider.voltage_ln_v:
             kva, rated_kva = abs(result.power(cider.name)), case.cider_types[cider.type].rated_kva
-            if kva > _SOLVED_OVERLOAD * rated_kva:
+            if kva > _CONVERTER_OVERLOAD * rated_kva:
                 message = f"it carries {kilo(kva * 1e3)} kVA, on a rating of {rated_kva:g} kVA"
                 doubts.add("forming overload", ("ciders", position), message, _HINT)
 
 
-def _coil_powers(result: Result) -> np.ndarray:
+def _coil_powers(result: Result) -> Array:
     """By transformer, the largest apparent power in one of its coils at the fundamental."""
     solution = result.solution
     voltages = solution.fundamental[:, None]

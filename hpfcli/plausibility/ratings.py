@@ -1,5 +1,6 @@
 """Rated voltages that do not fit their node."""
 
+from itertools import pairwise
 from math import sqrt
 
 from hpfcli.case.levels import neutral_bonds
@@ -132,7 +133,7 @@ def _links_between(survey: Survey, start: str, end: str) -> list[Subject]:
         if getattr(link, "closed", True) and id(link) not in bonds
     }
     path = shortest_path(start, end, neighbours_of(links))
-    return [links.get((a, b)) or links[b, a] for a, b in zip(path, path[1:], strict=False)]
+    return [links.get((a, b)) or links[b, a] for a, b in pairwise(path)]
 
 
 def _check_windings(

@@ -69,7 +69,10 @@ class Shifts:
 
 
 def _steps(
-    subject: Subject, near: tuple[str, tuple[str, ...]], far: tuple[str, tuple[str, ...]], clock: int
+    subject: Subject,
+    near: tuple[str, tuple[str, ...]],
+    far: tuple[str, tuple[str, ...]],
+    clock: int,
 ) -> Iterator[Step]:
     """One step or, between ends whose phases are not both known, none."""
     one, other = phase_order(near[1]), phase_order(far[1])

@@ -59,7 +59,9 @@ def _check_tuning(survey: Survey, doubts: Doubts) -> None:
         if each.tuning_order > _MOST_TUNING_ORDER:
             order = each.tuning_order / survey.case.frequency_hz
             hint = f"is it in Hz? That would be order {order:.3g}"
-            doubts.add("hertz", ("filters", position), f"tuning_order is {each.tuning_order:g}", hint)
+            doubts.add(
+                "hertz", ("filters", position), f"tuning_order is {each.tuning_order:g}", hint
+            )
 
 
 def _check_spectra(survey: Survey, doubts: Doubts) -> None:
@@ -73,7 +75,9 @@ def _check_spectra(survey: Survey, doubts: Doubts) -> None:
             _check_spectrum(("spectra", name), harmonics, quantities[name], doubts)
 
 
-def _check_spectrum(subject: Subject, rows: list[SpectrumRow], quantity: str, doubts: Doubts) -> None:
+def _check_spectrum(
+    subject: Subject, rows: list[SpectrumRow], quantity: str, doubts: Doubts
+) -> None:
     top = max((row.percent for row in rows), default=0)
     if 0 < top < _LEAST_SPECTRUM_PERCENT[quantity]:
         message = f"its largest harmonic is only {top:g} % of the {quantity}"
@@ -130,4 +134,6 @@ def _check_pcc(survey: Survey, doubts: Doubts) -> None:
             f"{demand:g} A is {kilo(demand_va)} kVA at node '{pcc.node}', but all transformers "
             f"together have {kilo(installed_va)} kVA. That makes every current limit too lenient"
         )
-        doubts.add("demand", ("pcc", "demand_current_a"), message, "is it of another voltage level?")
+        doubts.add(
+            "demand", ("pcc", "demand_current_a"), message, "is it of another voltage level?"
+        )

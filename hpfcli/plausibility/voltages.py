@@ -21,7 +21,9 @@ def check_solved_voltages(result: Result, survey: Survey, doubts: Doubts) -> Non
         node = voltages.names[int(backwards.argmax())]
         message = f"the phases are in reversed order at its node '{node}'"
         message += f", and at {backwards.sum() - 1:,} more" * bool(backwards.sum() > 1)
-        doubts.add("reversed", _element_at(survey, node), message, "check `phases` on the way there")
+        doubts.add(
+            "reversed", _element_at(survey, node), message, "check `phases` on the way there"
+        )
 
     levels = result.levels()
     if not (abs(levels - 1) > _ODD_VOLTAGE_PU).any():

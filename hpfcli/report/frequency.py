@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from hpfcli.arrays import Array
 from hpfcli.output.files import csv_bytes
 from hpfcli.output.results import polar
 from hpfcli.report.tables import MOST_ROWS, Table, number
 from hpfcli.studies.admittance import CoupledAdmittance
 from hpfcli.studies.contributions import Contributions
 from hpfcli.studies.scan import Scan
+from hpfcli.ties import largest, steady, steady_degrees
 
 RESONANCE_COLUMNS = ("kind", "component", "frequency_hz", "h", "impedance_ohm", "quality")
 
@@ -48,7 +50,9 @@ def resonance_table(scan: Scan) -> Table:
         [
             each.kind,
             each.component,
-            ", ".join(f"{node} {share:.0%}" for node, share in list(each.nodes.items())[:3]),
+            ", ".join(
+                f"{node} {steady(share):.0%}" for node, share in list(each.nodes.items())[:3]
+            ),
             number(each.frequency_hz, ".1f"),
             number(each.frequency_hz / scan.fundamental_hz),
             number(each.impedance_ohm, ".4g"),
@@ -68,21 +72,32 @@ def resonance_table(scan: Scan) -> Table:
         "|Z|\nohm",
         "Quality",
     ]
-    return Table(title, columns, rows, 3, "" if rows else "None found.")
+    notes = [] if rows else ["None found."]
+    if scan.table_ends_hz:
+        ends = ", ".join(f"{hertz:g}" for hertz in scan.table_ends_hz)
+        notes.append(f"The curve steps at {ends} Hz, where a measured device's table ends.")
+    return Table(title, columns, rows, 3, " ".join(notes))
 
 
 def contribution_records(found: Contributions) -> list[dict[str, Any]]:
-    (rms, angle), percent = polar(found.shares), found.percent
+    def columns(each: Contributions, suffix: str) -> dict[str, Array]:
+        rms, angle = polar(each.shares)
+        return {f"rms{suffix}": rms, f"angle{suffix}_deg": angle, f"percent{suffix}": each.percent}
+
+    numbers = columns(found, "")
+    if found.neutral is not None:
+        numbers |= columns(found.to_neutral(), "_to_neutral")
     return [
         {"node": found.node, "h": found.h, "element": name, "kind": kind, "phase": phase}
-        | {"rms": rms[i, p], "angle_deg": angle[i, p], "percent": percent[i, p]}
+        | {column: values[i, p] for column, values in numbers.items()}
         for i, (name, kind) in enumerate(zip(found.names, found.kinds, strict=True))
         for p, phase in enumerate(found.phases)
     ]
 
 
 def contribution_table(found: Contributions) -> Table:
-    p = int(abs(found.voltage).argmax())
+    found = found.to_neutral()
+    p = largest(abs(found.voltage), found.noise_v)
     shares, percent = found.shares[:, p], found.percent[:, p]
     entries = list(zip(found.names, found.kinds, shares, percent, strict=True))[:MOST_ROWS]
     if rest := len(shares) - len(entries):
@@ -95,12 +110,13 @@ def contribution_table(found: Contributions) -> Table:
             name,
             kind,
             number(abs(share), ".3f"),
-            number(np.degrees(np.angle(share)), ".1f"),
+            number(float(steady_degrees(share)), ".1f") if abs(share) > found.noise_v else "-",
             number(part, ".1f"),
         ]
         for name, kind, share, part in entries
     ]
     title = f"Shares of order {found.h} at '{found.node}', in its worst phase, {found.phases[p]}"
+    title += "" if found.neutral is None else ", to the neutral"
     columns = ["Element", "Kind", "Share\nV", "Angle\ndeg", "Along the total\n%"]
     return Table(title, columns, rows, 2, "A negative percentage works against the distortion.")
 
@@ -110,7 +126,7 @@ def admittance_table(admittance: CoupledAdmittance) -> Table:
     for place, column in enumerate(strength.T):
         others = np.where(np.arange(len(column)) == place, 0, column)
         coupled = (
-            [str(others.argmax() + 1), number(others.max(), ".4f")]
+            [str(largest(others) + 1), number(others.max(), ".4f")]
             if others.max() > 5e-5
             else ["-", "-"]
         )

@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from hpfcli.case.writer import case_data, dump_yaml
-from hpfcli.output.limits import limits_notes
+from hpfcli.output.limits import limits_remarks
 from hpfcli.report import page
 from hpfcli.report.dynamics import stability_table, verification_tables
 from hpfcli.report.frequency import resonance_table
@@ -49,7 +49,7 @@ def report_html(study: FullStudy) -> bytes:
     sections = {"Verdicts": [page.verdict(kind, text) for kind, text in study.verdicts]}
     sections["Grid"] = drawn("grid") + tables(nodes)
     if study.compliance:
-        sections["Verdicts"] += map(page.paragraph, limits_notes(study.compliance))
+        sections["Verdicts"] += map(page.paragraph, limits_remarks(study.compliance))
         sections["Limits"] = drawn("limits") + tables(limits_table(study.compliance))
     sections["Spectra"] = drawn("spectra") + tables(*resources)
     sections["Waveforms"] = drawn("waveforms")

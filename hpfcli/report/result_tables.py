@@ -7,6 +7,7 @@ import numpy as np
 from hpfcli.report.tables import Table, number, worst_rows
 from hpfcli.result import Result
 from hpfcli.studies.compare import Difference
+from hpfcli.ties import NOISE_PERCENT, largest, reaches
 
 SHORT_METHODS = {"coupled": "with DC", "dc-excluded": "no DC", "decoupled": "decoupled"}
 
@@ -16,9 +17,14 @@ def result_tables(result: Result) -> list[Table]:
     return [*tables, _dc_links(result)] if result.dc_voltages.names else tables
 
 
+def _reference(result: Result) -> str:
+    return ", to the neutral where there is one" if result.voltages.has_neutral.any() else ""
+
+
 def _nodes(result: Result) -> Table:
-    voltages = result.voltages
-    rows, note = worst_rows(voltages.thd, "nodes", "thd.csv")
+    voltages = result.phase_voltages
+    files = "thd.csv, with thd_to_neutral.csv," if voltages.has_neutral.any() else "thd.csv"
+    rows, note = worst_rows(voltages.thd, "nodes", files)
     level = np.where(voltages.is_phase, abs(voltages.phasors[:, 1]), np.nan)
     lowest, highest = -voltages.largest(-level), voltages.largest(level)
     shares = 100 * abs(voltages.phasors) / voltages.fundamental[:, None]
@@ -26,12 +32,12 @@ def _nodes(result: Result) -> Table:
     shares = voltages.largest(np.where(voltages.is_phase[:, None], shares, np.nan))
     cells = []
     for row in rows:
-        h = int(np.nan_to_num(shares[row]).argmax())
-        largest = [str(h), number(shares[row, h])] if shares[row, h] >= 0.005 else ["-", "-"]
+        h = largest(shares[row], NOISE_PERCENT)
+        order = [str(h), number(shares[row, h])] if reaches(shares[row, h], 0.005) else ["-", "-"]
         volts = [number(lowest[row], ".1f"), number(highest[row], ".1f")]
-        cells.append([voltages.names[row], *volts, number(voltages.thd[row]), *largest])
+        cells.append([voltages.names[row], *volts, number(voltages.thd[row]), *order])
     columns = ["Node", "V1 min\nV", "V1 max\nV", "THD\n%", "Largest\norder", "Its share\n%"]
-    return Table("Voltages", columns, cells, note=note)
+    return Table(f"Voltages{_reference(result)}", columns, cells, note=note)
 
 
 def _resources(result: Result) -> Table:
@@ -64,7 +70,7 @@ def _dc_links(result: Result) -> Table:
 def comparison_table(results: Sequence[Result]) -> Table:
     first = results[0]
     nodes = first.resource_nodes
-    by_node = np.array([result.voltages.thd[nodes] for result in results])
+    by_node = np.array([result.phase_voltages.thd[nodes] for result in results])
     by_resource = np.array([result.currents.thd for result in results])
     rows, note = worst_rows(by_node.max(axis=0), "resources by voltage THD", "comparison.csv")
     cells = [
@@ -76,7 +82,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
         for row in rows
     ]
     headings = [f"{of} THD\n{SHORT_METHODS[r.method]}" for of in "VI" for r in results]
-    title = "THD in %, the largest over the phases"
+    title = f"THD in %, the largest over the phases{_reference(first)}"
     return Table(title, ["Node", "Resource", *headings], cells, 2, note)
 
 
@@ -88,7 +94,7 @@ def difference_table(differences: Sequence[Difference], reference: str) -> Table
             each.element,
             each.phase,
             str(each.h),
-            f"{each.difference:.3g} {each.unit}",
+            f"{number(each.difference, '.3g')} {each.unit}",
         ]
         for each in differences
     ]

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from hpfcli.case.schema.standards import Standard
 from hpfcli.output.results import RESULT_FORMAT
 from hpfcli.report.tables import Table, number
+from hpfcli.studies.coverage import standard_coverage
 from hpfcli.sweep.plan import Plan
 from hpfcli.sweep.summary import PERCENTILES, Summary
 from hpfcli.version import __version__
@@ -11,7 +13,7 @@ from hpfcli.version import __version__
 LABELS = {
     "scale": "Scale",
     "capacity_kva": "Capacity (kVA)",
-    "voltage_thd_percent": "Highest THD (%)",
+    "voltage_thd_to_neutral_percent": "Highest THD (%)",
     "margin_percent_of_limit": "Margin (% of limit)",
     "screen_real_per_s": "Screen (1/s)",
 }
@@ -30,6 +32,7 @@ def sweep_document(plan: Plan, summary: Summary) -> dict[str, Any]:
         "variants": plan.count,
         "counts": {name: dict(counts) for name, counts in summary.counts.items()},
         "percentiles": summary.percentiles,
+        "variants_with_findings": summary.doubted,
     }
     if row := _single_search(plan, summary):
         found = {key: float(row[key]) for key in ("scale", "capacity_kva")}
@@ -41,12 +44,26 @@ def sweep_table(summary: Summary) -> Table:
     rows = [
         [LABELS.get(name) or f"THD at {name.partition(' ')[2]} (%)", *map(number, values.values())]
         for name, values in summary.percentiles.items()
+        if name in LABELS or name.startswith("thd_to_neutral_percent ")
     ]
     columns = [f"{int(key[1:])}th" if key[0] == "p" else key.title() for key in PERCENTILES]
-    return Table("Percentiles of the solved variants", ["", *columns], rows)
+    note = "Voltages are to the neutral where there is one."
+    return Table("Percentiles of the solved variants", ["", *columns], rows, note=note)
 
 
 def sweep_lines(plan: Plan, summary: Summary) -> list[str]:
+    """The outcome, what it covers, and the findings that put it in doubt."""
+    lines = _outcome_lines(plan, summary)
+    if standard := plan.base.data.get("standard"):
+        has_pcc = bool(plan.base.data.get("pcc"))
+        lines.append(standard_coverage(Standard.model_validate(standard), has_pcc))
+    if row := summary.first_doubted:
+        where = f" in {summary.doubted:,} of the variants, first in number {row['variant']}"
+        lines.append(f"Finding{where * (plan.count > 1)}: {row['findings']}")
+    return lines
+
+
+def _outcome_lines(plan: Plan, summary: Summary) -> list[str]:
     if row := _single_search(plan, summary):
         scale, kva = float(row["scale"]), float(row["capacity_kva"])
         is_open = row["binds"] == "max_scale"
@@ -57,7 +74,7 @@ def sweep_lines(plan: Plan, summary: Summary) -> list[str]:
             if is_open
             else f"What binds: {row['binds']}, {row['binds_detail'].rstrip('.')}.",
         ]
-        if level := row["max_voltage_pu"]:
+        if level := row["max_voltage_to_neutral_pu"]:
             lines.append(f"The highest fundamental voltage is then {float(level):.3f} p.u.")
         return lines
 

@@ -26,7 +26,7 @@ class Table:
 def number(value: float | None, spec: str = ".2f") -> str:
     if value is None or math.isnan(value):
         return "-"
-    text = format(value, spec)
+    text = format(float(f"{value:.8g}"), spec)  # so that 1.125 prints alike from either side
     return text.lstrip("-") if float(text) == 0 else text
 
 
@@ -34,7 +34,9 @@ def worst_rows(
     badness: "Array", what: str, file: str, most: int = MOST_ROWS
 ) -> tuple[list[int], str]:
     """All rows in their own order or, if they are many, the worst first, with a note."""
+    from hpfcli.ties import NOISE_PERCENT, ranked  # numpy is not loaded for every table
+
     if len(badness) <= most:
         return list(range(len(badness))), ""
-    rows = (-badness).argsort(kind="stable")[:most].tolist()
+    rows = ranked(badness, NOISE_PERCENT)[:most].tolist()
     return rows, f"The worst {most} of {len(badness):,} {what}; {file} has them all."

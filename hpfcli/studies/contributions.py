@@ -4,7 +4,7 @@ At the solved state each is its admittance at that order, beside the current tha
 what it does. The grid is then linear, and a share is the voltage that one such current causes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,16 @@ from hpfcli.case.findings import singular
 from hpfcli.result import Result
 from hpfcli.solvers.small_signal import SmallSignal
 from hpfcli.solvers.solution import at_orders
+from hpfcli.ties import NOISE_PU, largest, ranked
 
 
 @dataclass
 class Contributions:
-    """`shares` is [element, phase] in volts, largest first, and adds up to `voltage`."""
+    """`shares` is [element, phase] in volts, largest first, and adds up to `voltage`.
+
+    They are to ground. `neutral` is the place of the node's neutral among `phases`, and values
+    up to `noise_v` are rounding noise.
+    """
 
     node: str
     h: int
@@ -26,6 +31,15 @@ class Contributions:
     names: list[str]
     kinds: list[str]
     shares: Array
+    neutral: int | None = None
+    noise_v: float = 0.0
+
+    def to_neutral(self) -> "Contributions":
+        """The same between each conductor and the neutral, if there is one."""
+        if self.neutral is None:
+            return self
+        voltage = self.voltage - self.voltage[self.neutral]
+        return replace(self, voltage=voltage, shares=self.shares - self.shares[:, [self.neutral]])
 
     @property
     def percent(self) -> Array:
@@ -34,7 +48,7 @@ class Contributions:
         return (
             100
             * (self.shares * self.voltage.conj()).real
-            / np.where(size > 1e-9, size, np.nan) ** 2
+            / np.where(size > self.noise_v, size, np.nan) ** 2
         )
 
 
@@ -42,7 +56,10 @@ def contributions(result: Result, node: str, h: int | None = None) -> Contributi
     """By default at the node's largest harmonic."""
     solution, spectrum = result.solution, result.voltage(node)
     network = solution.network
-    h = h or 2 + int(abs(spectrum[2:]).max(axis=1).argmax())
+    noise_v = NOISE_PU * float(network.nominal_v[network.nodes[node]])
+    is_neutral = result.voltages.is_neutral[result.voltages.rows(node)]
+    seen = result.voltage(node, to_neutral=True) * ~is_neutral
+    h = h or 2 + largest(abs(seen[2:]).max(axis=1), noise_v)
     model = SmallSignal(solution, following=result.method != "decoupled", mirrored=False)
     conductors = network.conductors_of(node)
     units = 1.0 * (np.arange(network.size)[:, None] == list(conductors.values()))
@@ -64,14 +81,12 @@ def contributions(result: Result, node: str, h: int | None = None) -> Contributi
         ):
             key = names[owner], singular(ports.section)
             shares[key] = shares.get(key, 0) + share
-    ranked = sorted(shares, key=lambda key: -abs(shares[key]).max())
-    names, kinds = map(list, zip(*ranked, strict=True))
-    return Contributions(
-        node,
-        h,
-        list(conductors),
-        spectrum[h],
-        names,
-        kinds,
-        np.array([shares[key] for key in ranked]),
-    )
+    # Equal shares stay in the order of the case.
+    keys = sorted(shares, key=lambda key: result.currents.place(key[0]))
+    table = np.array([shares[key] for key in keys])
+    neutral = int(is_neutral.argmax()) if is_neutral.any() else None
+    sizes = abs(table if neutral is None else table - table[:, [neutral]]).max(axis=1)
+    rows = ranked(sizes, noise_v)
+    names, kinds = map(list, zip(*(keys[row] for row in rows), strict=True))
+    phases = list(conductors)
+    return Contributions(node, h, phases, spectrum[h], names, kinds, table[rows], neutral, noise_v)

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from hpfcli.case.findings import some_of
 from hpfcli.choices import METHODS
 from hpfcli.dynamics.simulation import SimulationError
 from hpfcli.errors import InputError, NoSolutionError
@@ -12,8 +11,10 @@ from hpfcli.result import Result
 from hpfcli.solving import solve
 from hpfcli.studies.limits import Compliance
 from hpfcli.studies.scan import Scan, default_frequencies, scan
+from hpfcli.studies.screen import screen_warnings
 from hpfcli.studies.stability import Stability, assess_stability
 from hpfcli.studies.verify import Verification, verify
+from hpfcli.ties import NOISE_PERCENT, largest, steady
 
 _LARGE_NODES = 300  # above this, the scan takes wider steps
 
@@ -44,9 +45,20 @@ def _scan_node(result: Result) -> str:
     nodes = [
         each.node for section in (case.capacitors, case.filters, case.ciders) for each in section
     ]
-    return max(
-        nodes or result.voltages.names, key=lambda node: np.nan_to_num(result.voltage_thd(node))
-    )
+    return _most_distorted(result, nodes or result.voltages.names)
+
+
+def _most_distorted(result: Result, nodes: list[str]) -> str:
+    thd = [result.voltage_thd(node, to_neutral=True) for node in nodes]
+    return nodes[largest(thd, NOISE_PERCENT)]
+
+
+def _left_out(check: str, error: InputError | NoSolutionError) -> tuple[str, str]:
+    if isinstance(error, NoSolutionError):
+        return "note", f"Not checked: {check}, as {error}"
+    elements = [fault.element for fault in error.faults if fault.element]
+    reason = ": ".join(filter(None, [some_of(elements), error.faults[0].message]))
+    return "note", f"Not checked: {check}. The reason is {reason}."
 
 
 def full_study(
@@ -58,16 +70,21 @@ def full_study(
     with_stability: bool = False,
 ) -> FullStudy:
     study, case = FullStudy(result, compliance), result.case
-    worst = result.voltages.names[int(np.nan_to_num(result.voltages.thd).argmax())]
+    worst = _most_distorted(result, result.voltages.names)
     if node is not None:
         result.voltages.place(node)
     if compliance:
         study.judge(compliance.passed, compliance.verdict)
     else:
         study.verdicts.append(("note", "No standard is named, so no limits are checked."))
+    warnings = list(result.warnings)
     if with_stability:
-        study.stability = assess_stability(result, progress)
-        study.judge(study.stability.stable, study.stability.verdict)
+        try:
+            study.stability = assess_stability(result, progress)
+            study.judge(study.stability.stable, study.stability.verdict)
+        except (InputError, NoSolutionError) as error:
+            study.verdicts.append(_left_out("stability", error))
+            warnings += screen_warnings(result)
     if with_verification:
         try:
             study.verification = verify(result, progress)
@@ -76,15 +93,19 @@ def full_study(
             )
         except SimulationError as error:
             study.judge(False, f"Time-domain check: {error}.")
-    thd = f"{result.voltage_thd(worst):.2f} % at '{worst}', to order {result.max_harmonic}"
-    study.verdicts.append(("note", f"The highest voltage THD is {thd}."))
+        except InputError as error:
+            study.verdicts.append(_left_out("the time domain", error))
+    thd = steady(result.voltage_thd(worst, to_neutral=True))
+    where = f"at '{worst}', to order {result.max_harmonic}"
+    study.verdicts.append(("note", f"The highest voltage THD is {thd:.2f} % {where}."))
 
-    warnings = list(result.warnings)
     for method in METHODS[1:]:
         try:
             study.others.append(solve(case, method, progress=progress))
-            warnings += study.others[-1].warnings
-        except NoSolutionError as error:
+            # Its findings are those of the same input, at most with other figures.
+            other = study.others[-1]
+            warnings += [x for x in other.warnings if x not in other.findings + other.assumptions]
+        except (InputError, NoSolutionError) as error:
             warnings.append(f"the method {method} is left out: {error}")
     step_hz = case.frequency_hz / (4 if len(result.voltages.names) > _LARGE_NODES else 10)
     try:
@@ -93,5 +114,5 @@ def full_study(
         )
     except (InputError, NoSolutionError) as error:
         warnings.append(f"the scan is left out: {error}")
-    study.verdicts += [("warning", text) for text in dict.fromkeys(warnings)]
+    study.verdicts += [("warning", text) for text in dict.fromkeys(result.findings + warnings)]
     return study

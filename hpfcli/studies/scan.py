@@ -14,10 +14,13 @@ from hpfcli.grid.wiring import LABELS, STRIDE
 from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.solvers.small_signal import Impedance, SmallSignal
-from hpfcli.studies.resonances import Resonance, find_resonances, mode_participation
+from hpfcli.studies.resonances import Resonance, find_resonances, find_steps, mode_participation
+from hpfcli.ties import ranked, reaches
 
 MAX_POINTS = 20_000
 SEQUENCE_NAMES = ("positive", "negative", "zero")
+_SAME_HZ = 0.01
+_SAME_SHARE = 1e-6
 
 
 @dataclass
@@ -25,7 +28,8 @@ class Scan:
     """`impedances[node][component]` is the voltage there for each ampere into `node`, by frequency.
 
     A component is a conductor or a sequence, the same for current and voltage. Those that need a
-    path to ground are left out where there is none.
+    path to ground are left out where there is none. At `table_ends_hz` the curve steps, since a
+    measured device has no admittance beyond its table.
     """
 
     node: str
@@ -34,6 +38,7 @@ class Scan:
     impedances: dict[str, dict[str, Array]]
     resonances: list[Resonance]
     with_converters: bool
+    table_ends_hz: list[float]
 
 
 def default_frequencies(
@@ -59,6 +64,7 @@ class _Probe:
         self.network, self.node = result.solution.network, node
         self.model = SmallSignal(result.solution, with_converters)
         self.currents = self.components(node)
+        self.table_ends_hz: set[float] = set()
         if not self.currents:
             raise InputError(f"node '{node}' has neither three phases nor a path to ground")
 
@@ -79,6 +85,19 @@ class _Probe:
     def at(self, hertz: float) -> Impedance:
         return self.model.factorise(hertz / self.network.case.frequency_hz)
 
+    def _possible_steps(self) -> list[tuple[float, int]]:
+        """Frequencies at which a device's table ends, and 1 if it lies below them, else -1."""
+        fundamental = self.network.case.frequency_hz
+        ends = {
+            (float(sign * order - shift) * fundamental, sign * side)
+            for devices in self.network.devices
+            for first, last in devices.spans
+            for order, side in ((first, -1), (last, 1))
+            for shift in self.model.shifts
+            for sign in (1, -1)
+        }
+        return sorted(ends)
+
     def resonances(self, component: str, frequencies: Array, sampled: Array) -> list[Resonance]:
         network, current = self.network, self.currents[component]
 
@@ -95,7 +114,9 @@ class _Probe:
         spread = sparse.csr_array(
             (weight, (np.maximum(network.index, 0), node)), (network.size, len(network.nodes))
         )
-        found = find_resonances(component, frequencies, abs(sampled), size)
+        steps = find_steps(self._possible_steps(), frequencies, size)
+        self.table_ends_hz |= {step.hertz for step in steps if step.is_visible}
+        found = find_resonances(component, frequencies, abs(sampled), size, steps)
         for each in found:
             if each.kind == "parallel":
                 shares = mode_participation(
@@ -103,8 +124,8 @@ class _Probe:
                 )
                 each.nodes = {
                     network.node_names[i]: float(shares[i])
-                    for i in np.argsort(-shares)[:5]
-                    if shares[i] > 0.005 or shares[i] == shares.max()
+                    for rank, i in enumerate(ranked(shares, _SAME_SHARE)[:5])
+                    if reaches(shares[i], 0.005) or not rank
                 }
         return found
 
@@ -145,5 +166,6 @@ def scan(
     found = [
         each for name in searched for each in probe.resonances(name, frequencies, driving[name])
     ]
-    found.sort(key=lambda each: each.frequency_hz)
-    return Scan(node, frequencies, result.case.frequency_hz, impedances, found, with_converters)
+    found = [found[i] for i in ranked([-each.frequency_hz for each in found], _SAME_HZ)]
+    fundamental, ends = result.case.frequency_hz, sorted(probe.table_ends_hz)
+    return Scan(node, frequencies, fundamental, impedances, found, with_converters, ends)

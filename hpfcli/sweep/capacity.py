@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from hpfcli.case.document import Document
+from hpfcli.case.energised import energised
 from hpfcli.case.load import build_case
 from hpfcli.case.writer import case_data
 from hpfcli.errors import InputError, NoSolutionError
+from hpfcli.plausibility.definitions import check_definitions
+from hpfcli.plausibility.doubts import Doubts
+from hpfcli.plausibility.review import review_case
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.studies.fundamental import voltage_range
@@ -51,11 +55,11 @@ class CapacitySearch:
 
     def __init__(self, document: Document, search: Search, method: str) -> None:
         self.document, self.search, self.method = document, search, method
-        case = build_case(document)
+        self.case = case = build_case(document)
         self.data = case_data(case)
         self.chosen = {
             cider.name: case.cider_types[cider.type].rated_kva
-            for cider in case.ciders
+            for cider in energised(case).ciders
             if cider.voltage_ln_v is None
             and any(name_matches(cider.name, p) for p in search.converters)
         }
@@ -97,6 +101,11 @@ class CapacitySearch:
 
     def _trial(self, scale: float) -> Trial:
         case = build_case(replace(self.document, data=self.scaled(scale)))
+        # Scaling adds converters and types, and leaves everything else where the case has it.
+        origin, ciders = self.case.origin, enumerate(self.case.ciders)
+        by_name = {cider.name: origin.place("ciders", position) for position, cider in ciders}
+        places = origin.places | {"ciders": [by_name.get(x.name, ("", 0)) for x in case.ciders]}
+        case = case.with_origin(places=places, keeps_spares=True)
         try:
             result, compliance = solve_and_check(case, case.standard, self.method)
         except NoSolutionError as error:
@@ -109,13 +118,21 @@ class CapacitySearch:
             trial.binds, trial.detail = "voltage", f"the fundamental reaches {level:.3f} p.u."
         return trial
 
+    def doubts(self, trial: Trial, keeps_spares: bool) -> tuple[list[str], list[str]]:
+        """The findings at a trial's scale, and the other reasons to doubt its verdict."""
+        if trial.result is None or trial.compliance is None:
+            return review_case(self.case.with_origin(keeps_spares=keeps_spares))
+        unused = Doubts(self.case)
+        check_definitions(self.case.with_origin(keeps_spares=keeps_spares), unused)
+        return trial.result.findings + unused.texts(), trial.compliance.warnings
+
     def _stable(self, trial: Trial, thorough: bool) -> Trial:
         """Unless `thorough`, the exponents are computed only where the screen has doubts."""
         from hpfcli.studies.stability import assess_stability
 
         if trial.binds or trial.result is None:
             return trial
-        doubted = max(screen_stability(trial.result).values()) > 0
+        doubted = max(screen_stability(trial.result).values(), default=0) > 0
         if not (doubted or thorough):
             return trial
         try:

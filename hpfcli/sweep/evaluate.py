@@ -3,9 +3,8 @@
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
-
-import numpy as np
 
 from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
@@ -19,12 +18,18 @@ from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability
 from hpfcli.sweep.capacity import CapacitySearch
 from hpfcli.sweep.plan import Plan
+from hpfcli.ties import NOISE_PERCENT, largest
 
 _SEARCH = ("scale", "capacity_kva", "binds", "binds_detail")
 _OUTCOMES = (
     *("voltage_thd_percent", "worst_node", "min_voltage_pu", "max_voltage_pu"),
     *("margin_percent_of_limit", "worst_limit", "within_limits"),
     *("screen_real_per_s", "screen_stable", "iterations"),
+)
+# The columns above are to ground. These are to the neutral at the nodes that have one.
+_TO_NEUTRAL = (
+    *("voltage_thd_to_neutral_percent", "worst_node_to_neutral"),
+    *("min_voltage_to_neutral_pu", "max_voltage_to_neutral_pu"),
 )
 
 
@@ -36,8 +41,15 @@ class Evaluator:
     @cached_property
     def outcome_columns(self) -> list[str]:
         study = self.plan.study
-        own = [f"thd_percent {node}" for node in dict.fromkeys(study.nodes)]
-        return ["status", "converged", *_SEARCH * bool(study.search), *_OUTCOMES, *own, "message"]
+        nodes = dict.fromkeys(study.nodes)
+        return [
+            *("status", "converged", *_SEARCH * bool(study.search), *_OUTCOMES),
+            *(f"thd_percent {node}" for node in nodes),
+            "message",
+            *_TO_NEUTRAL,
+            *(f"thd_to_neutral_percent {node}" for node in nodes),
+            "findings",
+        ]
 
     @cached_property
     def input_columns(self) -> list[str]:
@@ -52,6 +64,13 @@ class Evaluator:
     @cached_property
     def _base(self) -> tuple[Document, Case]:
         return self.plan.base, build_case(self.plan.base)
+
+    @cached_property
+    def _swaps_definitions(self) -> bool:
+        """Then the case holds spectra or types that only some variants use."""
+        keys = {key for each in self.plan.inputs for place in each.places for key in place[-2:]}
+        replaced = (place for each in self.plan.inputs for place in each.places if len(place) < 3)
+        return any(replaced) or not keys.isdisjoint(("type", "spectrum", "phase_spectra"))
 
     @property
     def columns(self) -> list[str]:
@@ -80,46 +99,67 @@ class Evaluator:
 
     def _solve(self, document: Document) -> dict[str, Any]:
         case = build_case(document, like=self._base)
+        if self._swaps_definitions:
+            case = case.with_origin(keeps_spares=True)
         result, compliance = solve_and_check(case, case.standard, self.plan.study.method)
         message = "; ".join(
             text.removeprefix(case.origin.file).lstrip(":0123456789 ") for text in result.warnings
         )
-        return {"status": "solved", "message": message} | self._measures(result, compliance)
+        outcome = {
+            "status": "solved",
+            "message": message,
+            "findings": _joined(result.findings, case),
+        }
+        return outcome | self._measures(result, compliance)
 
     def _search(self, document: Document) -> dict[str, Any]:
         assert self.plan.study.search is not None
         search = CapacitySearch(document, self.plan.study.search, self.plan.study.method)
         best, beyond = search.run()
         scale = best.scale if best else 0.0
+        findings, warnings = search.doubts(best or beyond, self._swaps_definitions)
         return {
             "status": "solved",
             "scale": scale,
             "capacity_kva": scale * sum(search.chosen.values()),
             "binds": beyond.binds,
             "binds_detail": f"at {beyond.scale:g}: {beyond.detail}",
-            "message": "; ".join(dict.fromkeys(search.remarks)),
+            "message": _joined([*search.remarks, *findings, *warnings], search.case),
+            "findings": _joined(findings, search.case),
         } | (self._measures(best.result, best.compliance) if best and best.result else {})
 
     def _measures(self, result: Result, compliance: Compliance | None) -> dict[str, Any]:
-        worst = int(np.fmax(result.voltages.thd, 0).argmax())
         rate = max(screen_stability(result).values(), default=None)
-        lowest, highest = voltage_range(result)
-        measures = {
+        measures: dict[str, Any] = {
             "converged": True,
-            "voltage_thd_percent": float(result.voltages.thd[worst]),
-            "worst_node": result.voltages.names[worst],
-            "min_voltage_pu": lowest,
-            "max_voltage_pu": highest,
             "screen_real_per_s": rate,
             "screen_stable": rate is None or rate <= 0,
             "iterations": result.iterations,
-        } | {f"thd_percent {node}": result.voltage_thd(node) for node in self.plan.study.nodes}
+        }
+        for suffix, voltages in (("", result.voltages), ("_to_neutral", result.phase_voltages)):
+            worst = largest(voltages.thd, NOISE_PERCENT)
+            lowest, highest = voltage_range(result, to_neutral=bool(suffix))
+            measures |= {
+                f"voltage_thd{suffix}_percent": float(voltages.thd[worst]),
+                f"worst_node{suffix}": voltages.names[worst],
+                f"min_voltage{suffix}_pu": lowest,
+                f"max_voltage{suffix}_pu": highest,
+            }
+            # A node that this variant de-energises has no value.
+            for node in voltages.places.keys() & self.plan.study.nodes:
+                measures[f"thd{suffix}_percent {node}"] = float(voltages.thd[voltages.place(node)])
         if compliance:
             record = compliance.record(0)
             measures["margin_percent_of_limit"] = record["margin_percent_of_limit"]
             measures["worst_limit"] = f"{record['quantity']} {record['h']} at {record['element']}"
             measures["within_limits"] = compliance.passed
         return measures
+
+
+def _joined(texts: list[str], case: Case) -> str:
+    """With places relative to the case's folder, so that a table reads alike from anywhere."""
+    folder = case.origin.file.removesuffix(PurePath(case.origin.file).name)
+    return "; ".join(text.removeprefix(folder) for text in dict.fromkeys(texts))
 
 
 def _cell(value: Any) -> Any:

@@ -15,21 +15,28 @@ _NUMBERS = (
     "scale",
     "capacity_kva",
     "voltage_thd_percent",
+    "voltage_thd_to_neutral_percent",
     "margin_percent_of_limit",
     "screen_real_per_s",
 )
+_BY_NODE = ("thd_percent ", "thd_to_neutral_percent ")
 _COUNTED = ("status", "within_limits", "screen_stable", "binds")
 _SAMPLE = 1500
 
 
 @dataclass
 class Summary:
-    """`sample` has evenly spread rows for the plot, and `first` the first row of each status."""
+    """`sample` has evenly spread rows for the plot, and `first` the first row of each status.
+
+    `doubted` counts the variants that have findings, and `first_doubted` is the first of them.
+    """
 
     numbers: dict[str, "array[float]"]
     counts: dict[str, Counter[str]] = field(default_factory=dict)
     sample: list[dict[str, str]] = field(default_factory=list)
     first: dict[str, dict[str, str]] = field(default_factory=dict)
+    doubted: int = 0
+    first_doubted: dict[str, str] | None = None
 
     @property
     def percentiles(self) -> dict[str, dict[str, float]]:
@@ -49,7 +56,7 @@ class Summary:
 
 def summarise(evaluator: Evaluator, lines: Iterable[bytes]) -> Summary:
     columns = evaluator.outcome_columns
-    numeric = [name for name in columns if name in _NUMBERS or name.startswith("thd_percent ")]
+    numeric = [name for name in columns if name in _NUMBERS or name.startswith(_BY_NODE)]
     summary = Summary({name: array("d") for name in numeric})
     every = -(-evaluator.plan.count // _SAMPLE)
     plotted = {*evaluator.input_columns[:20], *numeric, "variant"}
@@ -66,6 +73,9 @@ def summarise(evaluator: Evaluator, lines: Iterable[bytes]) -> Summary:
         summary.first.setdefault(row["status"], row)
         if row["message"] and row["status"] == "solved":
             summary.first.setdefault("warning", row)
+        if row["findings"]:
+            summary.doubted += 1
+            summary.first_doubted = summary.first_doubted or row
         if place % every == 0:
             summary.sample.append({name: row[name] for name in plotted})
     return summary

@@ -13,6 +13,7 @@ def command(paths: tuple[Path, ...]) -> None:
     from hpfcli.case.findings import singular
     from hpfcli.case.load import load_case
     from hpfcli.case.schema.case import ELEMENT_SECTIONS
+    from hpfcli.plausibility.review import review_case
     from hpfcli.report import terminal
 
     faults: list[Fault] = []
@@ -22,7 +23,8 @@ def command(paths: tuple[Path, ...]) -> None:
         except InputError as error:
             faults += error.faults
             continue
-        for warning in case.origin.warnings:
+        findings, assumptions = review_case(case)
+        for warning in (*case.origin.warnings, *findings, *assumptions):
             terminal.warn(warning)
         used = {each.spectrum for each in case.sources} | {each.spectrum for each in case.loads}
         used |= {name for source in case.sources for name in source.phase_spectra.values()}
@@ -35,6 +37,7 @@ def command(paths: tuple[Path, ...]) -> None:
             for section, n in counts.items()
             if n
         ]
-        terminal.say(f"{path}: ok ({', '.join(parts)})")
+        doubts = f", but see {len(findings)} finding{'s' * (len(findings) > 1)}" * bool(findings)
+        terminal.say(f"{path}: ok ({', '.join(parts)}){doubts}")
     if faults:
         raise InputError(faults)

@@ -28,6 +28,7 @@ def command(
 ) -> None:
     """Write the whole study as one HTML page."""
     from hpfcli.cli.job import Job
+    from hpfcli.output.limits import limits_doubts
     from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.html import report_html
@@ -49,5 +50,8 @@ def command(
                 terminal.say(text)
             elif kind != "warning":
                 terminal.verdict(kind == "pass", text)
+        findings = [f"Finding: {text}" for text in result.findings]
+        for text in limits_doubts(compliance) if compliance else findings:
+            terminal.say(text, "yellow")
 
     job.finish({"report.html": html}, document, show, study.passed)

@@ -61,7 +61,7 @@ def command(
         job.warn(*result.warnings)
     nodes = result.voltages.names
     if len(nodes) > _ALL_TRANSFERS_UP_TO:
-        nodes = [source.node for source in job.case.sources[:1]]
+        nodes = [source.node for source in result.case.sources[:1]]
     with terminal.progress("Scanning") as update:
         scanned = scan(result, node, frequencies, update, transfer or nodes, not without_converters)
     records = resonance_records(scanned)

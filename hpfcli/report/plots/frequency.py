@@ -20,6 +20,7 @@ from hpfcli.report.plots.style import (
 )
 from hpfcli.studies.admittance import CoupledAdmittance
 from hpfcli.studies.scan import SEQUENCE_NAMES, Scan
+from hpfcli.ties import steady_degrees
 
 
 @styled
@@ -34,7 +35,7 @@ def scan_figure(scan: Scan, transfer: Sequence[str] = ()) -> Figure:
     for i, (label, z) in enumerate(curves.items()):
         style = {"color": COLOURS[i], "linestyle": DASHES[i % 4], "marker": "." * (len(hertz) < 30)}
         size.plot(hertz, abs(z), label=label, **style)
-        angle.plot(hertz, np.degrees(np.angle(z)), **style)
+        angle.plot(hertz, steady_degrees(z), **style)
     for each in scan.resonances:
         is_peak = each.kind == "parallel"
         point = each.frequency_hz, each.impedance_ohm

@@ -8,6 +8,7 @@ from hpfcli.graphs import neighbours_of
 from hpfcli.grid.topology import joined_nodes
 from hpfcli.report.plots.style import SCALE, legend_on_top, panels, short, styled
 from hpfcli.result import Result
+from hpfcli.ties import NOISE_PERCENT, ranked
 
 _ALL_NAMED = 45
 _ALL_DRAWN = 1500
@@ -51,8 +52,10 @@ def _layout(parents: dict[str, str | None]) -> dict[str, tuple[float, float]]:
 
 @styled
 def grid_figure(result: Result) -> Figure:
-    thd = dict(zip(result.voltages.names, np.nan_to_num(result.voltages.thd), strict=True))
-    worst = sorted(thd, key=lambda node: -thd[node])
+    voltages = result.phase_voltages
+    # Rounded, or the colours of a grid with one THD throughout would show noise.
+    thd = dict(zip(voltages.names, np.nan_to_num(voltages.thd).round(5), strict=True))
+    worst = [voltages.names[node] for node in ranked(voltages.thd, NOISE_PERCENT)]
     joined = joined_nodes(result.case)
     parents = _parents(result, neighbours_of(joined.values()))
     if is_cut := len(parents) > _ALL_DRAWN:

@@ -23,6 +23,7 @@ from hpfcli.result import Result
 from hpfcli.spectra import Spectra
 from hpfcli.studies.compare import NEGLIGIBLE_PU
 from hpfcli.studies.limits import Compliance
+from hpfcli.ties import NOISE_PU, ranked, steady_degrees
 
 UNITS = {"voltage": "V", "current": "A", "dc_voltage": "V"}
 TITLES = {"voltage": "Voltage at", "current": "Current of", "dc_voltage": "DC link of"}
@@ -32,9 +33,15 @@ _SHOWN = 3
 def most_distorted(spectra: Spectra, kind: str = "") -> list[str]:
     """The few with the largest harmonics, of one kind of element if there are any."""
     size = spectra.largest(np.linalg.norm(spectra.per_unit[:, 2:], axis=1))
-    ranked = np.argsort(-(np.nan_to_num(spectra.thd) if spectra.quantity == "voltage" else size))
-    chosen = [i for i in ranked if spectra.kinds[i] == kind] or ranked
+    order = ranked(spectra.thd / 100 if spectra.quantity == "voltage" else size, NOISE_PU).tolist()
+    chosen = [i for i in order if spectra.kinds[i] == kind] or order
     return [spectra.names[i] for i in chosen[:_SHOWN]]
+
+
+def _visible(spectra: Spectra, rows: slice | int) -> Array:
+    """Phasors without the rounding noise, to which an empty panel would scale itself."""
+    phasors, base = spectra.phasors[rows], spectra.base[spectra.element[rows], None]
+    return phasors * (abs(phasors) > NOISE_PU * base)
 
 
 def result_figures(result: Result, compliance: Compliance | None) -> dict[str, Figure]:
@@ -50,7 +57,7 @@ def _watched(result: Result) -> list[tuple[Spectra, str]]:
     currents = result.currents
     names = dict.fromkeys(most_distorted(currents, kind)[0] for kind in ("source", "converter"))
     watched = [
-        (result.voltages, most_distorted(result.voltages)[0]),
+        (result.phase_voltages, most_distorted(result.phase_voltages)[0]),
         *((currents, n) for n in names),
     ]
     return watched + [(result.dc_voltages, name) for name in most_distorted(result.dc_voltages)[:1]]
@@ -63,7 +70,7 @@ def spectra_figure(result: Result) -> Figure:
     for (axes,), (spectra, name) in zip(rows, watched, strict=True):
         own, first = spectra.rows(name), spectra.first_order + 1
         orders, phases = np.arange(first, result.max_harmonic + 1), spectra.phase[own][:4]
-        for p, (phase, phasors) in enumerate(zip(phases, spectra.phasors[own], strict=False)):
+        for p, (phase, phasors) in enumerate(zip(phases, _visible(spectra, own), strict=False)):
             shift = (p - (len(phases) - 1) / 2) * 0.8 / len(phases)
             axes.bar(orders + shift, abs(phasors[first:]), 0.8 / len(phases), **_phase_style(phase))
         axes.set(
@@ -115,7 +122,7 @@ def limits_figure(compliance: Compliance) -> Figure:
     figure, rows = panels(len(shown), 1, 0.8 + 1.7 * len(shown), sharex=True)
     for (axes,), (node, is_current) in zip(rows, shown, strict=True):
         own = (compliance.element == node) & (compliance.is_current == is_current)
-        h, value, limit = compliance.h[own], compliance.value[own], compliance.limit[own]
+        h, value, limit = compliance.h[own], compliance.value[own].round(6), compliance.limit[own]
         for which, style in (
             (~compliance.over[own], {"color": COLOURS[0], "label": "Within"}),
             (
@@ -147,13 +154,11 @@ def side_by_side(size_axes: Any, angle_axes: Any, by_label: dict[str, Spectra], 
     for i, (label, spectra) in enumerate(by_label.items()):
         first = spectra.first_order + 1
         row = spectra.rows(name).start
-        phasors: Array = spectra.phasors[row, first:]
+        phasors = _visible(spectra, row)[first:]
         orders = np.arange(len(phasors)) + first + (i - (len(by_label) - 1) / 2) * width
         size_axes.bar(orders, abs(phasors), width, color=COLOURS[i], label=label)
-        seen = abs(spectra.per_unit[row, first:]) > NEGLIGIBLE_PU
-        angle_axes.plot(
-            orders[seen], np.degrees(np.angle(phasors[seen])), MARKERS[i], color=COLOURS[i]
-        )
+        seen = abs(spectra.per_unit[row, first:]) > NEGLIGIBLE_PU + NOISE_PU
+        angle_axes.plot(orders[seen], steady_degrees(phasors[seen]), MARKERS[i], color=COLOURS[i])
     phase = "" if spectra.quantity == "dc_voltage" else f", phase {spectra.phase[row]}"
     size_axes.set(
         title=f"{TITLES[spectra.quantity]} {short(name, 18)}{phase}",
@@ -177,7 +182,7 @@ def comparison_figures(results: Sequence[Result]) -> dict[str, Figure]:
     first = results[0]
     return {
         "methods-voltage": _methods_figure(
-            {r.method: r.voltages for r in results}, most_distorted(first.voltages)
+            {r.method: r.phase_voltages for r in results}, most_distorted(first.phase_voltages)
         ),
         "methods-current": _methods_figure(
             {r.method: r.currents for r in results}, most_distorted(first.currents, "converter")

@@ -15,6 +15,7 @@ from hpfcli.report.plots.style import (
 from hpfcli.report.sweep import LABELS
 from hpfcli.sweep.capacity import Trial
 from hpfcli.sweep.summary import Summary
+from hpfcli.ties import NOISE_PERCENT, ranked
 
 _INPUTS_SHOWN = 2
 _MOST_CATEGORIES = 12
@@ -22,14 +23,15 @@ _MOST_CATEGORIES = 12
 
 @styled
 def sweep_figure(summary: Summary, inputs: list[str]) -> Figure:
-    outcome = "capacity_kva" if "capacity_kva" in summary.numbers else "voltage_thd_percent"
+    outcome = (
+        "capacity_kva" if "capacity_kva" in summary.numbers else "voltage_thd_to_neutral_percent"
+    )
     rows = [row for row in summary.sample if row[outcome]]
     values = np.array([float(row[outcome]) for row in rows])
     axes_of = {name: _positions([row[name] for row in rows]) for name in (*inputs[:20], "variant")}
     varying = [name for name, x in axes_of.items() if x is not None and name != "variant"]
-    shown = sorted(varying, key=lambda name: -_explained(axes_of[name], values))[
-        :_INPUTS_SHOWN
-    ] or ["variant"]
+    effects = [_explained(axes_of[name], values) for name in varying]
+    shown = [varying[i] for i in ranked(effects, NOISE_PERCENT)[:_INPUTS_SHOWN]] or ["variant"]
     figure, ((*scatters, histogram),) = panels(1, len(shown) + 1, 3.4, sharey=True)
     for axes, name in zip(scatters, shown, strict=True):
         positions = axes_of[name] or [1.0] * len(rows)
