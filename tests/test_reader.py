@@ -5,14 +5,16 @@ import json
 import jsonschema
 import pytest
 import yaml
-from helpers import CASES, ROOT, bundled, largest_difference
+from helpers import CASES, ROOT, bundled, largest_difference, source
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpfcli
 from hpfcli.case import bounds
 from hpfcli.case.document import Document
+from hpfcli.case.json_schema import case_schema
 from hpfcli.case.load import build_case
+from hpfcli.case.schema.case import MAY_BE_EMPTY
 from hpfcli.case.writer import case_data, dump_yaml
 
 GOOD = """\
@@ -245,3 +247,11 @@ def test_bundled_case_fits_the_schema_and_survives_writing(tmp_path, path):
     jsonschema.validate(yaml.safe_load(text), json.loads(pointed_at.read_text()))
     case = hpfcli.load_case(path)
     assert load(tmp_path, dump_yaml(case_data(case))).model_dump() == case.model_dump()
+
+
+@pytest.mark.parametrize("key", [*MAY_BE_EMPTY, "include", "standard", "pcc", "expect"])
+def test_the_schema_takes_an_empty_section_as_the_reader_does(tmp_path, key):
+    data = bundled("island") if key == "sources" else {"sources": [source()]}
+    text = yaml.safe_dump(data) + f"{key}:\n"
+    load(tmp_path, text)
+    jsonschema.validate(yaml.safe_load(text), case_schema())

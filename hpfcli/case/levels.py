@@ -1,6 +1,7 @@
 """Each node's nominal voltage and per-unit base."""
 
 from collections.abc import Iterator, Sequence
+from math import isclose
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
         for one in transformer.windings:
             for other in transformer.windings:
                 # A regulator has one rating on both sides, and stays on its level.
-                same = one.nominal_ln_v == other.nominal_ln_v
+                same = isclose(one.nominal_ln_v, other.nominal_ln_v)
                 step = level[nodes[other.node]], None if same else other.nominal_ln_v
                 steps.setdefault(level[nodes[one.node]], []).append(step)
     voltage = np.zeros(len(nodes))

@@ -48,11 +48,11 @@ def check_lines(survey: Survey, doubts: Doubts) -> None:
     types = {name: _Constants.of(x, case.frequency_hz) for name, x in case.line_types.items()}
     for name, constants in types.items():
         if fault := _odd_constants(constants):
-            lengths = {line.length_m for line in case.lines if line.type == name}
+            lengths = {round(line.length_m, 7) for line in case.lines if line.type == name}
             # With lengths in no stated unit, only their product with the constants has a meaning.
             if any(x not in _SWITCH_LENGTHS_M and x % _TOTALS_LENGTH_M for x in lengths):
                 doubts.add(fault[1], ("line_types", name), *fault)
-    metres = np.array([line.length_m for line in case.lines])
+    metres = np.array([line.length_m for line in case.lines]).round(7)
     if metres.min() < 2 or metres.max() > 3000 or survey.nominal_v.max() > LOW_VOLTAGE_LN_V:
         sizes = {name: constants.z_ohm for name, constants in types.items()}
         per_km = np.array([sizes[line.type] for line in case.lines])

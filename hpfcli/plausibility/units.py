@@ -1,6 +1,6 @@
 """Values that only make sense in another unit than their key's."""
 
-from math import log10, pi
+from math import isclose, log10, pi
 
 from hpfcli.case.schema.spectra import SpectrumRow
 from hpfcli.case.schema.transformers import Transformer
@@ -35,7 +35,9 @@ def check_units(survey: Survey, doubts: Doubts) -> None:
 
 def _is_regulator(transformer: Transformer) -> bool:
     first, second, *_ = transformer.windings
-    return first.nominal_ln_v == second.nominal_ln_v and first.connection == second.connection
+    return (
+        isclose(first.nominal_ln_v, second.nominal_ln_v) and first.connection == second.connection
+    )
 
 
 def _check_impedances(subject: Subject, transformer: Transformer, doubts: Doubts) -> None:

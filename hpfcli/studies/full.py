@@ -55,10 +55,10 @@ def _most_distorted(result: Result, nodes: list[str]) -> str:
 
 def _left_out(check: str, error: InputError | NoSolutionError) -> tuple[str, str]:
     if isinstance(error, NoSolutionError):
-        return "note", f"Not checked: {check}, as {error}"
+        return "note", f"Not checked: {check}: {error}"
     elements = [fault.element for fault in error.faults if fault.element]
-    reason = ": ".join(filter(None, [some_of(elements), error.faults[0].message]))
-    return "note", f"Not checked: {check}. The reason is {reason}."
+    because = f", because of {some_of(elements)}" * bool(elements)
+    return "note", f"Not checked: {check}{because}: {error.faults[0].message}."
 
 
 def full_study(

@@ -64,8 +64,8 @@ def check_limits(result: Result, standard: Standard) -> Compliance:
         *result.assumptions,
         *checks.warnings,
         *checks.large_orders_beyond(),
-        *checks.dependence_on_angles(compliance.passed),
     ]
+    checks.add_dependence_on_angles(compliance)
     return compliance
 
 
@@ -144,10 +144,10 @@ class _Checks:
             warnings += large_beyond(self.standard, "current", names, orders[free], shares)
         return warnings
 
-    def dependence_on_angles(self, passed: bool) -> list[str]:
-        result, current = self.result, self.current
+    def add_dependence_on_angles(self, compliance: Compliance) -> None:
+        result, current, passed = self.result, self.current, compliance.passed
         if not (unknown := open_orders(result.case)):
-            return []
+            return
         volts = Spread(result.phase_voltages.phasors)
         amperes = Spread(current.drawn if current else np.zeros(0, complex))
         for part in open_parts(result, unknown, with_flows=current is not None):
@@ -156,15 +156,20 @@ class _Checks:
                 amperes.add(current.shares(part))
         extreme = (volts.most, amperes.most) if passed else (volts.least, amperes.least)
         other = self.judged(*extreme)
-        if other.passed == passed:
-            return []
-        outcome = "every limit might be kept"
-        if passed:
-            outcome = f"at worst {other.worst_first().describe()}"
-        return [
-            f"the verdict depends on angles that the case does not give, in {some_of([*unknown])}. "
-            f"They are taken as 0; with others, {outcome} (give `angle_deg`)"
-        ]
+        where = f"angles that the case does not give, in {some_of([*unknown])}"
+        if other.passed != passed:
+            outcome = "every limit might be kept"
+            if passed:
+                outcome = f"at worst {other.worst_first().describe()}"
+            compliance.warnings.append(
+                f"the verdict depends on {where}. They are taken as 0; with others, {outcome} "
+                "(give `angle_deg`)"
+            )
+        elif volts.is_wide or amperes.is_wide:
+            compliance.remarks.append(
+                f"The figures depend on {where}. They are taken as 0, and no others would change "
+                "the verdict."
+            )
 
 
 def _unlimited(orders: Array, limits: dict[int, float], total_to_order: int) -> Array:

@@ -18,9 +18,11 @@ from hpfcli.grid.branches import Branches
 from hpfcli.result import Result
 from hpfcli.solvers.solution import Solution, at_orders, complete_flows
 from hpfcli.solving import solve
+from hpfcli.ties import NOISE_PU
 
 # Each part costs one pass through the factorised grid. Further spectra share the passes.
 _MOST_PARTS = 12
+_WIDE = 0.02
 
 # A label such as "spectrum 'drive'", and the orders at which it gives no angle
 OpenOrders = dict[str, list[int]]
@@ -131,6 +133,13 @@ class Spread:
     @property
     def most(self) -> Array:
         return self._sum + abs(self._known)
+
+    @property
+    def is_wide(self) -> bool:
+        """Against the largest harmonic that has an open angle."""
+        return bool(
+            (self.most - self.least > _WIDE * self._longest.max(initial=0) + NOISE_PU).any()
+        )
 
     @property
     def least(self) -> Array:
