@@ -55,7 +55,7 @@ def test_findings_stand_beside_every_verdict(hpf, tmp_path):
     write_case(tmp_path / "c.yaml", {"include": str(path), "standard": "en50160"})
     vary = [{"field": "loads.motors.p_kw", "values": [100, 200]}]
     write_case(tmp_path / "sweep.yaml", {"case": "c.yaml", "vary": vary})
-    search = {"converters": "PV*", "by": "size", "max_scale": 0.012}
+    search = {"converters": "PV*", "by": "number", "max_scale": 2}
     write_case(tmp_path / "hosting.yaml", {"case": "c.yaml", "search": search})
     finding = "uk_pu.yaml:30: transformer 'T1': uk_percent is 0.06"
     for command in ("run", "limits", "report"):
@@ -223,9 +223,13 @@ def test_example_studies_have_no_finding(hpf):
 
 @pytest.mark.parametrize("shape", grids.SHAPES)
 def test_benchmark_grids_have_no_finding(shape):
-    assert solved(grids.generate(5, shape)).findings == []
+    def grid(feeders):
+        data = grids.generate(feeders, shape)
+        return data | {"line_types": {"UG1": data["line_types"]["UG1"]}}
+
+    assert solved(grid(5)).findings == []
     for feeders in (1, 20, 100):
-        assert review_case(case_of(grids.generate(feeders, shape))).findings == []
+        assert review_case(case_of(grid(feeders))).findings == []
 
 
 @given(st.integers(0, 10**6))

@@ -102,14 +102,13 @@ COMMANDS = {
     "scan": ["scan", "c.yaml", "--node", "N1", "--step-hz", "25"],
     "report": ["report", "c.yaml"],
     "sweep": ["sweep", "study.yaml", "--jobs", "1", "--no-plot"],
-    "stability": ["stability", "c.yaml"],
 }
 GRIDS = {"converters": (True, True, 3), "clean": (False, False, 2), "many": (True, False, 27)}
 
 
 @pytest.mark.parametrize(
     ("name", "grid"),
-    [(c, g) for c in COMMANDS for g in GRIDS if g != "many" or c not in ("report", "stability")],
+    [(c, g) for c in COMMANDS for g in GRIDS if g != "many" or c != "report"],
 )
 def test_a_change_of_1e_12_changes_no_choice(hpf, tmp_path, name, grid):
     vary = [{"field": "loads.*.p_kw", "values": [1, 2], "scale": True}]

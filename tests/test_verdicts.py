@@ -152,7 +152,7 @@ def test_hosting_capacity_is_bound_by_the_voltage_to_the_neutral(hpf, tmp_path):
     data = given_case("four-wire") | {"cider_types": bundled("plant")["cider_types"]}
     data["ciders"] = [{"name": "C", "node": "N1", "type": "lcl60", "p_kw": 10}]
     write_case(tmp_path / "c.yaml", data)
-    search = {"converters": "C", "by": "size", "max_scale": 0.012, "max_voltage_pu": 1.08}
+    search = {"converters": "C", "by": "size", "max_scale": 1, "max_voltage_pu": 1.08}
     write_case(tmp_path / "s.yaml", {"case": "c.yaml", "standard": "en50160", "search": search})
     found = json.loads(hpf("sweep", "s.yaml", "--jobs", 1, "--no-plot", "--json").stdout)
     assert (found["capacity"]["binds"], found["capacity"]["scale"]) == ("voltage", 0)

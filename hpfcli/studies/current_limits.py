@@ -30,12 +30,13 @@ class CurrentCheck:
         self.remarks: list[str] = []
         self.warnings = list(self._site.warnings)
         chosen = self._class_by_ratio()
+        self._meter = self._site.meter(result.solution.orders)
         self.drawn = self.shares(result.solution)
         self.limits = self._limits(self._class_for_generation(chosen))
         self._check_demand()
 
     def shares(self, solution: Solution) -> Array:
-        return 100 * self._site.current(solution) / self.pcc.demand_current_a
+        return 100 * self._meter(solution) / self.pcc.demand_current_a
 
     def rows(self, sizes: Array, limits: dict[int, float] | None = None) -> tuple[Array, ...]:
         """The columns of a `Compliance`, for magnitudes laid out as `drawn`."""

@@ -83,7 +83,6 @@ class _Checks:
             if len(nodes := np.flatnonzero(left & (kilovolts <= (band.up_to_kv or np.inf)))):
                 left[nodes] = False
                 self.bands.append((band, nodes))
-        self._limits = [band.limits for band, _ in self.bands]
         self.warnings = []
         if left.any():
             self.warnings.append(
@@ -109,8 +108,8 @@ class _Checks:
         """Magnitudes laid out as the result's phase voltages, and as the site's current."""
         shares = self._percent(volts)
         columns = [(np.zeros(0, object), np.zeros(0, bool), np.zeros(0, int), *np.zeros((2, 0)))]
-        for (band, nodes), limits in zip(self.bands, self._limits, strict=True):
-            limits = limits | ({TOTAL: band.thd_percent} if band.thd_percent else {})
+        for band, nodes in self.bands:
+            limits = band.limits | ({TOTAL: band.thd_percent} if band.thd_percent else {})
             shares[:, TOTAL] = np.linalg.norm(shares[:, 2 : band.thd_to_order + 1], axis=1)
             values = self.result.voltages.largest(shares[:, list(limits)])[nodes].ravel()
             orders, bounds = (np.tile(list(x), len(nodes)) for x in (limits, limits.values()))
@@ -130,8 +129,8 @@ class _Checks:
         """Among all solved orders, which may go beyond the result's."""
         result, orders = self.result, self.result.solution.orders
         warnings = []
-        for (band, nodes), limits in zip(self.bands, self._limits, strict=True):
-            if (free := _unlimited(orders, limits, band.thd_to_order)).any():
+        for band, nodes in self.bands:
+            if (free := _unlimited(orders, band.limits, band.thd_to_order)).any():
                 volts = abs(result.as_phase_voltages(result.solution.voltages[:, free]))
                 shares = result.voltages.largest(self._percent(volts))[nodes]
                 names = self.names[nodes]

@@ -82,7 +82,10 @@ def _with_factors(result: Result) -> Solution | None:
 
 
 def open_parts(result: Result, unknown: OpenOrders, with_flows: bool) -> Iterator[Solution]:
-    """For each spectrum, what its rows with no angle cause by themselves."""
+    """For each spectrum, what its rows with no angle cause by themselves.
+
+    On request with the flows in all branches that drive the grid.
+    """
     solution = _with_factors(result)
     if solution is None or solution.factorised is None:
         return
@@ -100,12 +103,13 @@ def open_parts(result: Result, unknown: OpenOrders, with_flows: bool) -> Iterato
                     part = branches.currents(system.tables[id(ports[place])], part)
                 currents[place] += part
         voltages = system.voltages(np.concatenate([x.reshape(-1, len(orders)) for x in currents]))
-        driven = [
+        flows = [
             (port, port.currents(system.tables[id(port)], port.voltages(voltages)) - current)
             for port, current in zip(ports, currents, strict=True)
             if with_flows
         ]
-        flows = complete_flows(solution.network, orders, voltages, driven) if with_flows else []
+        if with_flows and any(source.ideal for source in result.case.sources):
+            flows = complete_flows(solution.network, orders, voltages, flows)
         yield _at_orders_of(result.solution, Solution(solution.network, orders, voltages, flows))
 
 

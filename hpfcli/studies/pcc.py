@@ -1,12 +1,12 @@
 """The site behind the point of common coupling: its current, generation and fault level."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.findings import some_of
-from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.park import SEQUENCES, positive_sequence
 from hpfcli.errors import Fault, InputError
 from hpfcli.graphs import neighbours_of, reachable
@@ -16,7 +16,7 @@ from hpfcli.grid.topology import joined_nodes
 from hpfcli.grid.wiring import STRIDE
 from hpfcli.result import Result
 from hpfcli.solvers.solution import Solution, at_orders, passive_flow
-from hpfcli.solvers.sparse.nodal import NodalSystem
+from hpfcli.solvers.sparse.nodal import NodalSystem, off_zero
 from hpfcli.ties import largest, reaches
 
 _LOWER_LEVEL = 0.8
@@ -85,7 +85,8 @@ class Site:
             for (section, _), ends in joined.items()
             if section == "switches" and self._supply.isdisjoint(ends)
         )
-        self._bus = [network.nodes[name] for name in reachable([node], switched)]
+        self._is_bus = np.zeros(len(network.nodes) + 1, bool)  # ground counts as the last node
+        self._is_bus[[network.nodes[name] for name in reachable([node], switched)]] = True
 
     def _likely_own(self) -> list[int]:
         network, node = self.network, self.node
@@ -128,33 +129,50 @@ class Site:
             shares[group.owner] = abs(passive_flow(group, np.ones(1), voltages)).sum(axis=(1, 2))
         return shares * level
 
-    def current(self, solution: Solution) -> Array:
-        """[phase, solved order]: what the site draws, summed over all that it has at the node."""
-        flows = []
-        for group, flow in solution.flows:
-            if group.section != "sources":
-                flows.append((group, flow))
-            elif (own := np.isin(group.owner, self.own_sources)).any():
-                flows.append((group.select(own), flow[own]))
-        for group in self.network.passive:
-            if group.section in (*LINK_SECTIONS, "transformers", "groundings"):
-                at_bus = np.isin(group.keys // STRIDE, self._bus).any(axis=(0, 2))
-                part = group.select(np.flatnonzero(at_bus))
-                ends = [self._joined.get((group.section, o), ()) for o in part.owner.tolist()]
-                part = part.select(np.array([self._supply.isdisjoint(x) for x in ends], bool))
-                flows.append((part, passive_flow(part, solution.orders, solution.voltages)))
-        drawn = np.zeros((3, len(solution.orders)), complex)
-        is_empty = True
-        for group, flow in flows:
-            for keys, sign in zip(group.keys, (1, -1), strict=True):
-                here = np.isin(keys // STRIDE, self._bus) & (keys % STRIDE < 3)
-                np.add.at(drawn, keys[here] % STRIDE, sign * flow[here])
-                is_empty &= not here.any()
-        if is_empty:
+    def _meter(self, group: Branches) -> tuple[Array, Array]:
+        """The group's entries that the site has at its bus, and the weights [phase, entry, branch]
+        with which their currents leave that bus."""
+        at_bus = self._is_bus[group.keys // STRIDE] & (group.keys % STRIDE < 3)
+        entries = np.flatnonzero(at_bus.any(axis=(0, 2)))
+        owners = group.owner[entries].tolist()
+        if group.section == "sources":
+            on_site = [owner in self.own_sources for owner in owners]
+        else:
+            ends = (self._joined.get((group.section, owner), ()) for owner in owners)
+            on_site = [self._supply.isdisjoint(each) for each in ends]
+        entries = entries[np.array(on_site, bool)]
+        phases = np.arange(3)[:, None, None, None]
+        in_phase = 1.0 * (at_bus[:, entries] & (group.keys[:, entries] % STRIDE == phases))
+        return entries, in_phase[:, 0] - in_phase[:, 1]
+
+    def meter(self, orders: Array) -> Callable[[Solution], Array]:
+        """From a solution at these orders to what the site draws, as [phase, order]."""
+        network = self.network
+        # A solver may have given a group an admittance, but leaves its keys.
+        meters = {id(group.keys): self._meter(group) for group in network.branches}
+        meters = {key: meter for key, meter in meters.items() if len(meter[0])}
+        if not meters:
             message = f"no current flows into a site at node '{self.node}'"
             hint = "the site is what lies at the node or beyond it, seen from the supply"
-            raise _refusal(self.network, message, hint)
-        return drawn
+            raise _refusal(network, message, hint)
+        passive = []
+        for group in network.passive:
+            if id(group.keys) in meters:
+                entries, weights = meters.pop(id(group.keys))
+                passive.append((group.select(entries), group.admittance(off_zero(orders)), weights))
+
+        def current(solution: Solution) -> Array:
+            drawn = np.zeros((3, len(orders)), complex)
+            for part, table, weights in passive:
+                flow = part.currents(table, part.voltages(solution.voltages))
+                drawn += np.einsum("pnb,nbh->ph", weights, flow)
+            for group, flow in solution.flows:
+                if id(group.keys) in meters:
+                    entries, weights = meters[id(group.keys)]
+                    drawn += np.einsum("pnb,nbh->ph", weights, flow[entries])
+            return drawn
+
+        return current
 
     def generation_va(self, result: Result, inverters_only: bool) -> float:
         """Converters that feed in count with their rating, and the rest with what they deliver."""
@@ -175,4 +193,5 @@ class Site:
 
 def site_current(solution: Solution, node: str, orders: Array) -> Array:
     """[phase, order]."""
-    return at_orders(Site(solution.network, node).current(solution), solution.orders, orders)
+    drawn = Site(solution.network, node).meter(solution.orders)(solution)
+    return at_orders(drawn, solution.orders, orders)

@@ -1,5 +1,6 @@
 """Tables of harmonic limits: the bundled standards, and a user's own in the same form."""
 
+from functools import cached_property
 from typing import Annotated, Self
 
 from pydantic import Field, WithJsonSchema, model_validator
@@ -40,7 +41,7 @@ class LimitRow(Schema):
 class OrderLimits(Schema):
     orders: list[LimitRow] = Field([], description="Limits of single orders.")
 
-    @property
+    @cached_property
     def limits(self) -> dict[int, float]:
         return dict(sorted({h: x for row in self.orders for h, x in row.limits.items()}.items()))
 
