@@ -153,6 +153,7 @@ SOUND = {
     "rolled to match": ["transformers.+", second("Dyn7", phases="cab")],
     "unlike groups behind an open tie": ["transformers.+", second("Dyn5", "second"), "switches.+", {"from": "second", "to": "hall", "closed": False}],
     "generator in step": ["sources.+", generator(angle_deg=33)],
+    "placeholder rating": ["transformers.0.rated_kva", 9.9e6, "transformers.0.uk_percent", 94000],
     "bank rated 525 V": ["capacitors.0.voltage_ll_v", 525],
     "load rated 230 V": ["loads.2.voltage_v", 230],
     "device in step": ["devices.+", device(205)],
@@ -174,6 +175,11 @@ def test_sound_variations_have_no_finding(changes):
     result = solved(plant(*changes))
     assert result.findings == []
     assert abs(result.power("utility")) < 600
+
+
+@pytest.mark.parametrize("path", ["loads.1.voltage_ll_v", "sources.0.voltage_ll_v", "transformers.0.rated_kva", "lines.0.length_m"])  # fmt: skip
+def test_absurd_values_are_findings_too(path):
+    assert review_case(case_of(plant(path, 1e-200))).findings
 
 
 def test_findings_that_need_the_solution():

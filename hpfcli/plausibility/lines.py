@@ -64,7 +64,7 @@ def check_lines(survey: Survey, doubts: Doubts) -> None:
             lines = np.flatnonzero(is_real & (levels == level))
             phase_v = survey.nominal_v[nodes[lines[0]]]
             ohms = per_km[lines] @ metres[lines] / 1e3
-            drop_at_most = survey.gross_va * ohms / (3 * phase_v**2)
+            drop_at_most = survey.gross_va * ohms / (3 * max(phase_v, 1) ** 2)
             for position in lines[_too_short(metres[lines], phase_v, drop_at_most)].tolist():
                 message = f"it is only {metres[position]:g} m long"
                 hint = "is that in km? The key takes metres"

@@ -85,7 +85,7 @@ def _check_ratios(survey: Survey, shifts: Shifts, doubts: Doubts) -> None:
         ends = shifts.zone(high.node), int(buses[survey.nodes[low.node]])
         other, other_ratio, other_per_va = first_between.setdefault(ends, (subject, ratio, per_va))
         mismatch = abs(ratio / other_ratio - 1)
-        circulating = mismatch / (per_va + other_per_va)
+        circulating = mismatch / max(per_va + other_per_va, 1e-30)
         if reaches(circulating, _CIRCULATING_OF_RATING * rated_va):
             message = (
                 f"its ratio differs by {100 * mismatch:.1f} % from that of "

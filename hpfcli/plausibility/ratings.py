@@ -19,6 +19,7 @@ _LOWEST_LN_V = 45
 _FEEDER_FACTOR = 1.3
 _WINDING_FACTOR = 1.22
 _SHUNT_FACTORS = {"loads": 1.25, "reactors": 1.25, "capacitors": 1.5, "filters": 1.5}
+_LEAST_RATIO = 1e-12  # so that its inverse square is finite
 _LINKS_NAMED = 6
 _KILOVOLTS = "is it in kV? The key takes volts"
 
@@ -75,7 +76,8 @@ def _ratios(terminal: RatedTerminal, nominal_ln_v: float) -> list[float]:
     factors = [sqrt(3) if between_phases else 1]
     if is_unknown or any(label.isdigit() for label in ends):
         factors = [1, sqrt(3)]
-    return [terminal.branch_voltage(0) / (nominal_ln_v * factor) for factor in factors]
+    ratio = max(terminal.branch_voltage(0) / nominal_ln_v, _LEAST_RATIO)
+    return [ratio / factor for factor in factors]
 
 
 def _winding_ratios(winding: Winding, nominal_ln_v: float) -> list[float]:

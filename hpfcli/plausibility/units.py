@@ -12,6 +12,7 @@ _PER_UNIT = "is it in per unit? The key takes per cent"
 # Short-circuit voltages as per-unit values. Below that range they are meant to be ideal.
 _UK_AS_PER_UNIT = (0.012, 0.5)
 _MOST_UK_PERCENT = 100
+_LARGEST_KVA = 2e6
 _MOST_RATED_LOW_VOLTAGE_A = 60e3
 _MOST_FAULT_A = 300e3
 _MOST_R_OVER_X = 3  # of a source above low voltage
@@ -40,7 +41,14 @@ def _is_regulator(transformer: Transformer) -> bool:
     )
 
 
+def _is_placeholder(transformer: Transformer) -> bool:
+    """Power-flow data with no ratings get a huge one, and an impedance to match it."""
+    return transformer.rated_kva > _LARGEST_KVA and abs(transformer.z12_pu) > 1
+
+
 def _check_impedances(subject: Subject, transformer: Transformer, doubts: Doubts) -> None:
+    if _is_placeholder(transformer):
+        return
     low, high = _UK_AS_PER_UNIT
     for key in transformer.given("uk_percent", "x_percent", "x13_percent", "x23_percent"):
         percent = getattr(transformer, key)
@@ -112,7 +120,11 @@ def _check_sizes(survey: Survey, doubts: Doubts) -> None:
     for position, transformer in enumerate(case.transformers):
         lowest = min(winding.nominal_ln_v for winding in transformer.windings)
         amperes = transformer.rated_kva * 1e3 / (3 * lowest)
-        if lowest < 500 and amperes > _MOST_RATED_LOW_VOLTAGE_A:
+        if (
+            lowest < 500
+            and amperes > _MOST_RATED_LOW_VOLTAGE_A
+            and not _is_placeholder(transformer)
+        ):
             message = f"rated_kva of {transformer.rated_kva:g} is a current of {kilo(amperes)} kA"
             doubts.add("volt-amperes", ("transformers", position), message, "is it in VA?")
     for section in ("capacitors", "filters"):

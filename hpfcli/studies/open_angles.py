@@ -15,9 +15,11 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.spectra import Harmonic
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
+from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
+from hpfcli.solvers.decoupled.method import solve_decoupled
+from hpfcli.solvers.harmonic.coupled import solve_coupled
 from hpfcli.solvers.solution import Solution, at_orders, complete_flows
-from hpfcli.solving import solve
 from hpfcli.ties import NOISE_PU
 
 # Each part costs one pass through the factorised grid. Further spectra share the passes.
@@ -76,8 +78,9 @@ def _drivers(solution: Solution) -> Iterator[tuple[Branches, Array, Array, bool]
 def _with_factors(result: Result) -> Solution | None:
     if result.solution.factorised:
         return result.solution
+    fast_solver = solve_decoupled if result.method == "decoupled" else solve_coupled
     with suppress(NoSolutionError):
-        return solve(result.case, result.method).solution
+        return fast_solver(result.solution.network, ignore_progress)
     return None
 
 

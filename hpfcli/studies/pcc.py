@@ -150,16 +150,17 @@ class Site:
         network = self.network
         # A solver may have given a group an admittance, but leaves its keys.
         meters = {id(group.keys): self._meter(group) for group in network.branches}
-        meters = {key: meter for key, meter in meters.items() if len(meter[0])}
-        if not meters:
+        if not any(len(entries) for entries, _ in meters.values()):
             message = f"no current flows into a site at node '{self.node}'"
             hint = "the site is what lies at the node or beyond it, seen from the supply"
             raise _refusal(network, message, hint)
         passive = []
         for group in network.passive:
-            if id(group.keys) in meters:
-                entries, weights = meters.pop(id(group.keys))
+            entries, weights = meters[id(group.keys)]
+            if len(entries):
                 passive.append((group.select(entries), group.admittance(off_zero(orders)), weights))
+
+        passive_keys = {id(group.keys) for group in network.passive}
 
         def current(solution: Solution) -> Array:
             drawn = np.zeros((3, len(orders)), complex)
@@ -167,8 +168,8 @@ class Site:
                 flow = part.currents(table, part.voltages(solution.voltages))
                 drawn += np.einsum("pnb,nbh->ph", weights, flow)
             for group, flow in solution.flows:
-                if id(group.keys) in meters:
-                    entries, weights = meters[id(group.keys)]
+                if id(group.keys) not in passive_keys:
+                    entries, weights = meters.get(id(group.keys)) or self._meter(group)
                     drawn += np.einsum("pnb,nbh->ph", weights, flow[entries])
             return drawn
 

@@ -44,6 +44,11 @@ def _visible(spectra: Spectra, rows: slice | int) -> Array:
     return phasors * (abs(phasors) > NOISE_PU * base)
 
 
+def _title(spectra: Spectra, name: str) -> str:
+    to_neutral = spectra.quantity == "voltage" and spectra.has_neutral[spectra.place(name)]
+    return f"{TITLES[spectra.quantity]} {short(name)}{', phases to the neutral' * bool(to_neutral)}"
+
+
 def result_figures(result: Result, compliance: Compliance | None) -> dict[str, Figure]:
     figures = {
         "grid": grid_figure(result),
@@ -74,7 +79,7 @@ def spectra_figure(result: Result) -> Figure:
             shift = (p - (len(phases) - 1) / 2) * 0.8 / len(phases)
             axes.bar(orders + shift, abs(phasors[first:]), 0.8 / len(phases), **_phase_style(phase))
         axes.set(
-            title=f"{TITLES[spectra.quantity]} {short(name)}",
+            title=_title(spectra, name),
             ylabel=f"RMS ({UNITS[spectra.quantity]})",
         )
     order_axis(rows[-1, 0])
@@ -105,7 +110,7 @@ def waveform_figure(result: Result) -> Figure:
         axes.ticklabel_format(useOffset=False, style="plain")
         what = "Current" if spectra.quantity == "current" else "Voltage"
         axes.set(
-            title=f"{TITLES[spectra.quantity]} {short(name)}",
+            title=_title(spectra, name),
             ylabel=f"{what} ({UNITS[spectra.quantity]})",
         )
     rows[-1, 0].set_xlabel("Time (ms)")
