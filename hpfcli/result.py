@@ -1,5 +1,6 @@
 """A solved case, by the names that the case gave."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.findings import singular
 from hpfcli.case.schema import Case
+from hpfcli.grid.network import Network
 from hpfcli.grid.wiring import LABELS, STRIDE
 from hpfcli.solvers.solution import Solution
 from hpfcli.spectra import Spectra
@@ -14,11 +16,27 @@ from hpfcli.spectra import Spectra
 _LABELS = np.array(LABELS)
 
 
+def _numbered_neutrals(network: Network, keys: Array) -> tuple[int, ...]:
+    """At a node with no conductor n, the one that a load or a winding has its star point on."""
+    if not (keys % STRIDE > LABELS.index("n")).any():
+        return ()
+    case, rows = network.case, {key: row for row, key in enumerate(keys.tolist())}
+    found: dict[int, int] = {}
+    for each in (*case.loads, *(w for t in case.transformers for w in t.windings)):
+        first = network.nodes[each.node] * STRIDE
+        if (each.neutral or "").isdigit() and first + LABELS.index("n") not in rows:
+            found.setdefault(first, rows[first + LABELS.index(str(each.neutral))])
+    return tuple(found.values())
+
+
 class Result:
     """A converged steady state.
 
     Phasors are complex RMS values in volts and amperes. Row h of an array is order h, up to
     `max_harmonic`. An unknown name raises `InputError`.
+
+    `findings` name input that looks like a mistake, and `assumptions` input that may not mean
+    what was intended. `warnings` includes both.
     """
 
     converged = True
@@ -26,7 +44,7 @@ class Result:
     def __init__(
         self, solution: Solution, method: str, solver: str, case: Case | None = None
     ) -> None:
-        """`case` may be the solved one with a lower `max_harmonic`."""
+        """`case` may be the network's own with a lower `max_harmonic`."""
         network = solution.network
         self.solution = solution
         self.case = case = case or network.case
@@ -36,12 +54,16 @@ class Result:
         self.solved_harmonic = max(int(solution.orders[-1]), case.max_harmonic)
         self.warnings = [*case.origin.warnings, *solution.warnings]
         self.warnings += case.unreported(network.excited_orders)
+        self.findings: list[str] = []
+        self.assumptions: list[str] = []
 
         shown = network.keys % STRIDE < len(LABELS)
+        self._conductors = network.index[shown]
         node, label = np.divmod(network.keys[shown], STRIDE)
         self.voltages = Spectra(
             "voltage", network.node_names, ["node"] * len(network.nodes), network.base_v,
-            node, _LABELS[label], self._reported(solution.voltages[network.index[shown]]),
+            node, _LABELS[label], self.reported(solution.voltages[self._conductors]),
+            _numbered_neutrals(network, network.keys[shown]),
         )  # fmt: skip
 
         meters = network.meters
@@ -52,7 +74,7 @@ class Result:
         self.currents = Spectra(
             "current", meters.names, [kinds[section] for section in meters.sections],
             case.base.power_kw * 1e3 / (3 * network.base_v[self.resource_nodes]),
-            meters.resource, _LABELS[meters.key % STRIDE], self._reported(self._injected),
+            meters.resource, _LABELS[meters.key % STRIDE], self.reported(self._injected),
         )  # fmt: skip
 
         linked = sorted(solution.dc_voltages)
@@ -67,20 +89,47 @@ class Result:
             np.arange(len(ciders)), np.full(len(ciders), "dc"), phasors,
         )  # fmt: skip
 
-    def _reported(self, solved: Array) -> Array:
+    def reported(self, solved: Array) -> Array:
+        """From the solved orders to columns from order 0 to `max_harmonic`."""
         orders = self.solution.orders
         first, last = np.searchsorted(orders, [1, self.max_harmonic + 1])
         phasors = np.zeros((len(solved), self.max_harmonic + 1), complex)
         phasors[:, orders[first:last]] = solved[:, first:last]
         return phasors
 
+    def add_doubts(self, findings: list[str], assumptions: list[str]) -> None:
+        self.findings += findings
+        self.assumptions += assumptions
+        self.warnings += findings + assumptions
+
+    @cached_property
+    def phase_voltages(self) -> Spectra:
+        """What a customer sees: to the neutral where a node has one, else to ground."""
+        voltages = self.voltages
+        if not voltages.has_neutral.any():
+            return voltages
+        return replace(voltages, phasors=voltages.less_neutral(voltages.phasors))
+
+    def as_phase_voltages(self, voltages: Array) -> Array:
+        """From the solver's conductors to the rows of `phase_voltages`."""
+        return self.voltages.less_neutral(voltages[self._conductors])
+
+    def levels(self, to_neutral: bool = True) -> Array:
+        """By row of the voltages, the fundamental per unit of nominal. NaN if it is no phase."""
+        voltages = self._voltages(to_neutral)
+        level = abs(voltages.phasors[:, 1]) / self.solution.network.nominal_v[voltages.element]
+        return np.where(voltages.is_phase, level, np.nan)
+
+    def _voltages(self, to_neutral: bool) -> Spectra:
+        return self.phase_voltages if to_neutral else self.voltages
+
     @property
     def spectra(self) -> tuple[Spectra, Spectra, Spectra]:
         return self.voltages, self.currents, self.dc_voltages
 
-    def voltage(self, node: str) -> Array:
-        """To ground, as [order, phase]."""
-        return self.voltages.phasors[self.voltages.rows(node)].T.copy()
+    def voltage(self, node: str, *, to_neutral: bool = False) -> Array:
+        """As [order, phase]: to ground, or on request to the node's neutral if it has one."""
+        return self._voltages(to_neutral).phasors[self.voltages.rows(node)].T.copy()
 
     def current(self, resource: str) -> Array:
         """What a source, load, converter or other resource injects, as [order, phase]."""
@@ -98,9 +147,9 @@ class Result:
         """The columns of `current(resource)`."""
         return self.currents.phase[self.currents.rows(resource)].tolist()
 
-    def voltage_thd(self, node: str) -> float:
+    def voltage_thd(self, node: str, *, to_neutral: bool = False) -> float:
         """In per cent, the largest over the phases."""
-        return float(self.voltages.thd[self.voltages.place(node)])
+        return float(self._voltages(to_neutral).thd[self.voltages.place(node)])
 
     def current_thd(self, resource: str) -> float:
         """In per cent, the largest over the phases. NaN if there is no fundamental current."""
@@ -115,7 +164,7 @@ class Result:
         """[resource, order] in kVA, injected."""
         network = self.solution.network
         at = network.index[np.searchsorted(network.keys, network.meters.key)]
-        by_row = self._reported(self.solution.voltages[at] * self._injected.conj()) / 1e3
+        by_row = self.reported(self.solution.voltages[at] * self._injected.conj()) / 1e3
         return np.add.reduceat(by_row, self.currents.bounds[:-1])
 
     @cached_property
