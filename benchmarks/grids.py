@@ -25,7 +25,8 @@ def generate(feeders, shape="feeders", seed=1):
     ends, shrink = _topology(count, shape, rng)
     return {
         "name": f"{count + 1} nodes, {shape}",
-        **{key: template[key] for key in ("spectra", "line_types", "cider_types")},
+        **{key: template[key] for key in ("spectra", "cider_types")},
+        "line_types": {"UG1": template["line_types"]["UG1"]},
         "sources": [template["sources"][0] | {"node": "N0", "z_ohm": 0.0137 / feeders}],
         "lines": [
             {

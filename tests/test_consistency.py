@@ -15,7 +15,7 @@ from hpfcli.progress import ignore_progress
 from hpfcli.studies.stability import assess_stability
 from hpfcli.studies.verify import verify
 
-FAULTS = ROOT / "tests" / "data" / "dynamics"
+FAULTS = ROOT / "tests" / "data" / "faults" / "verdicts"
 NAMEPLATE = {"model": "inverter", "rated_kva": 50, "rated_v": 400}
 
 

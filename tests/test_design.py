@@ -14,9 +14,7 @@ from hypothesis import strategies as st
 
 from benchmarks.generic_design import KINDS, on_grid, voltage_pu
 from hpfcli import InputError
-from hpfcli.case import references
 from hpfcli.cider.assemble import assemble
-from hpfcli.cli import main
 from hpfcli.models.inverter import Inverter
 from hpfcli.models.inverter_design import GENERIC_CHOICES, Choices, complete
 from hpfcli.progress import ignore_progress
@@ -45,12 +43,6 @@ WHOLE = {
 }  # fmt: skip
 BUT_DEAD_TIME = {key: value for key, value in WHOLE.items() if key != "dead_time_us"}
 BUT_PLL = {key: value for key, value in WHOLE.items() if key != "pll_hz"}
-
-
-@pytest.fixture(autouse=True)
-def _offer_design_and_droop(monkeypatch):
-    monkeypatch.setattr(references, "_check_setpoints", lambda findings: None)
-    monkeypatch.setattr(main, "_COMMANDS", (*main._COMMANDS, "design"))
 
 
 def growth(data):

@@ -229,13 +229,9 @@ def test_example_studies_have_no_finding(hpf):
 
 @pytest.mark.parametrize("shape", grids.SHAPES)
 def test_benchmark_grids_have_no_finding(shape):
-    def grid(feeders):
-        data = grids.generate(feeders, shape)
-        return data | {"line_types": {"UG1": data["line_types"]["UG1"]}}
-
-    assert solved(grid(5)).findings == []
+    assert solved(grids.generate(5, shape)).findings == []
     for feeders in (1, 20, 100):
-        assert review_case(case_of(grid(feeders))).findings == []
+        assert review_case(case_of(grids.generate(feeders, shape))).findings == []
 
 
 @given(st.integers(0, 10**6))

@@ -100,6 +100,7 @@ COMMANDS = {
     "limits": ["limits", "c.yaml"],
     "contributions": ["contributions", "c.yaml", "--node", "A"],
     "scan": ["scan", "c.yaml", "--node", "N1", "--step-hz", "25"],
+    "stability": ["stability", "c.yaml"],
     "report": ["report", "c.yaml"],
     "sweep": ["sweep", "study.yaml", "--jobs", "1", "--no-plot"],
 }
@@ -108,7 +109,7 @@ GRIDS = {"converters": (True, True, 3), "clean": (False, False, 2), "many": (Tru
 
 @pytest.mark.parametrize(
     ("name", "grid"),
-    [(c, g) for c in COMMANDS for g in GRIDS if g != "many" or c != "report"],
+    [(c, g) for c in COMMANDS for g in GRIDS if g != "many" or c not in ("report", "stability")],
 )
 def test_a_change_of_1e_12_changes_no_choice(hpf, tmp_path, name, grid):
     vary = [{"field": "loads.*.p_kw", "values": [1, 2], "scale": True}]

@@ -22,7 +22,6 @@ from hpfcli.result import Result
 from hpfcli.studies.limits import solve_and_check
 from hpfcli.studies.screen import screen_warnings
 
-_NOISE_PERCENT = 1e-7
 _IMPORTED_ON_DEMAND = ("scipy.sparse.linalg", "scipy.special", "hpfcli.studies.stability")
 
 
@@ -84,7 +83,9 @@ class Judge:
         expect = case.expect or Expectations.model_validate({})
         result, compliance = solve_and_check(case, case.standard, self.method)
         outcome = Outcome(
-            "passed", warnings=result.warnings, thd_percent=float(np.nanmax(result.voltages.thd))
+            "passed",
+            warnings=result.warnings,
+            thd_percent=float(np.nanmax(result.phase_voltages.thd)),
         )
         outcome.problems += [text for bound in expect.thd for text in _broken_bounds(result, bound)]
         if compliance and not compliance.passed:
@@ -139,7 +140,7 @@ def _case_of(task: Task) -> Case:
 
 
 def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
-    spectra = result.voltages if bound.quantity == "voltage" else result.currents
+    spectra = result.phase_voltages if bound.quantity == "voltage" else result.currents
     thd = dict(zip(spectra.names, spectra.thd.tolist(), strict=True))
     defined = [
         name for name in ([bound.element] if bound.element else thd) if not np.isnan(thd[name])
@@ -151,7 +152,9 @@ def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
     # Only those past a bound compete, so that a tie cannot hide one of them.
     for side, sign, limit in (("below", -1, bound.min_percent), ("above", 1, bound.max_percent)):
         if limit is not None and (is_past := sign * values > sign * limit).any():
-            name = defined[ties.largest(np.where(is_past, sign * values, np.nan), _NOISE_PERCENT)]
+            name = defined[
+                ties.largest(np.where(is_past, sign * values, np.nan), ties.NOISE_PERCENT)
+            ]
             broken.append(
                 f"{bound.quantity} THD of '{name}' is {thd[name]:.4g} %, {side} {limit:g} %"
             )

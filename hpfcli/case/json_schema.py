@@ -22,6 +22,11 @@ def case_schema() -> dict[str, Any]:
         "anyOf": [_FILE_NAME, {"type": "array", "items": _FILE_NAME}],
         "description": "Case files to add to, relative to this one.",
     }
+    properties["encoding"] = {
+        "type": "string",
+        "description": "Code page, such as cp1251, of this file and the files that it names, if "
+        "they are not Unicode.",
+    }
     for section in (*properties.values(), schema["$defs"]["Source"]["properties"]["phase_spectra"]):
         # Names have a pattern, which pydantic writes in a form that editors do not complete.
         if patterned := section.pop("patternProperties", None):

@@ -9,6 +9,7 @@ from typing import Any
 
 from hpfcli.case.bounds import MAX_NODES
 from hpfcli.case.findings import Findings, singular
+from hpfcli.case.models import DEFAULT_MODEL
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.power import POWER_KEYS
 from hpfcli.case.yaml_reader import Location, locate
@@ -54,6 +55,14 @@ def _control(types: dict[str, Any], cider: dict[str, Any]) -> str:
     return str(kind.get("control")).lower() if isinstance(kind, dict) else ""
 
 
+def _holds_voltage(types: dict[str, Any], cider: dict[str, Any]) -> bool | None:
+    """None if its type does not tell. Any model but the paper's takes a power."""
+    kind = types.get(_text(cider.get("type")) or "")
+    if isinstance(kind, dict) and str(kind.get("model") or DEFAULT_MODEL).lower() != DEFAULT_MODEL:
+        return False
+    return {"grid-following": False, "grid-forming": True}.get(_control(types, cider))
+
+
 def _check_names(findings: Findings) -> None:
     resources: dict[str, Location] = {}
     for section in ELEMENT_SECTIONS:
@@ -87,13 +96,14 @@ def _check_types(findings: Findings) -> None:
 def _check_setpoints(findings: Findings) -> None:
     types = _named(findings.data, "cider_types")
     for position, cider in _entries(findings.data, "ciders"):
-        control = _control(types, cider)
+        holds_voltage = _holds_voltage(types, cider)
         power = [key for key in POWER_KEYS if cider.get(key) is not None]
         voltage = [key for key in ("voltage_ln_v", "angle_deg") if cider.get(key) is not None]
-        if control == "grid-following" and (voltage or not power):
-            message = "a grid-following converter takes a power, and no voltage_ln_v or angle_deg"
+        if holds_voltage is False and (voltage or not power):
+            what = "droop" if _control(types, cider) == "grid-forming" else "grid-following"
+            message = f"a {what} converter takes a power, and no voltage_ln_v or angle_deg"
             findings.fault(("ciders", position), message, "give p_kw or s_kva")
-        if control == "grid-forming" and (power or "voltage_ln_v" not in voltage):
+        if holds_voltage and (power or "voltage_ln_v" not in voltage):
             message = "a grid-forming converter takes voltage_ln_v, and no power"
             findings.fault(("ciders", position), message)
 
@@ -174,17 +184,25 @@ def _check_paths(findings: Findings) -> None:
     _check_watched(findings, named)
     types = _named(data, "cider_types")
     feeders = [entry for _, entry in _entries(data, "sources")]
-    feeders += [
-        cider
-        for _, cider in _entries(data, "ciders")
-        if "voltage_ln_v" in cider or _control(types, cider) == "grid-forming"
-    ]
-    if not feeders:
+    droops = {}
+    for position, cider in _entries(data, "ciders"):
+        if "voltage_ln_v" in cider or _holds_voltage(types, cider):
+            feeders.append(cider)
+        elif _control(types, cider) == "grid-forming":
+            droops[position] = _text(cider.get("node"))
+    if not (feeders or droops):
         findings.fault((), "a case needs a source or a grid-forming converter", "add `sources`")
     starts = [_text(entry.get("node")) for entry in feeders]
-    if not feeders or None in starts:
+    if None in starts:
         return
     supplied = reachable(filter(None, starts), neighbours)
+    for position, node in droops.items():
+        if node not in supplied:
+            message = "nothing holds the frequency that its droop follows"
+            hint = "join it to a source, or to a grid-forming converter of `model: cascade`"
+            findings.fault(("ciders", position), message, hint)
+    if not feeders:
+        return
     candidates = list(supplied) if len(supplied) < 5000 else sorted(supplied)[:5000]
     reported = set(supplied)
     for name, location in named.items():

@@ -19,6 +19,7 @@ _COMMANDS = (
     "run",
     "compare",
     "check",
+    "design",
     "example",
     "schema",
     "verify",

@@ -29,8 +29,12 @@ def limits_notes(compliance: Compliance) -> list[str]:
 
 
 def limits_doubts(compliance: Compliance) -> list[str]:
-    findings = [f"Finding: {text}" for text in compliance.findings]
-    return findings + [f"Caution: {text}" for text in compliance.warnings]
+    cautions = [f"Caution: {text}" for text in compliance.warnings]
+    return finding_notes(compliance.findings) + cautions
+
+
+def finding_notes(findings: list[str]) -> list[str]:
+    return [f"Finding: {text}" for text in findings]
 
 
 def limits_remarks(compliance: Compliance) -> list[str]:

@@ -72,6 +72,7 @@ class Spread:
     trials: list[Trial] = field(default_factory=list)
     envelopes: dict[str, Envelope] = field(default_factory=dict)
     first: Result | None = None
+    coverage: str = ""
 
     def with_status(self, status: Status) -> list[Trial]:
         return [trial for trial in self.trials if trial.status == status]
@@ -84,7 +85,7 @@ class Spread:
         assert self.first is not None
         if quantity.startswith("voltage"):
             return self.first.voltages.names
-        return [cider.name for cider in self.case.ciders]
+        return [cider.name for cider in self.first.case.ciders]
 
     def swing(self, moved: Range, quantity: str) -> float:
         """The most that any element's THD, or the margin, moves with this choice alone. NaN
@@ -100,8 +101,9 @@ class Spread:
 
     def _busy_converters(self) -> Array:
         """The THD of a nearly idle one is huge, and would decide every ranking."""
-        kinds = self.case.cider_types
-        loading = [abs(c.power_va) / (1e3 * kinds[c.type].rated_kva) for c in self.case.ciders]
+        assert self.first is not None
+        kinds, ciders = self.case.cider_types, self.first.case.ciders
+        loading = [abs(c.power_va) / (1e3 * kinds[c.type].rated_kva) for c in ciders]
         return np.array(loading) >= _IDLE_BELOW
 
     def matters_most(self, quantity: str) -> Range | None:
@@ -174,14 +176,14 @@ def _affordable_check(result: Result) -> Check:
 
 def _growth(result: Result, check: Check) -> float:
     if check == "screen":
-        return max(screen_stability(result).values())
+        return max(screen_stability(result).values(), default=0.0)
     return assess_stability(result, ignore_progress, 1).max_real_per_s or 0.0
 
 
 def _record(spread: Spread, trial: Trial, result: Result, compliance: Compliance | None) -> None:
     spread.first = spread.first or result
-    voltages, currents = result.voltages, result.currents
-    converters = [currents.place(cider.name) for cider in spread.case.ciders]
+    voltages, currents = result.phase_voltages, result.currents
+    converters = [currents.place(cider.name) for cider in result.case.ciders]
     trial.results = {"voltage_thd": voltages.thd, "current_thd": currents.thd[converters]}
     fundamental = np.where(voltages.is_phase, voltages.fundamental, np.nan)
     harmonics = {
@@ -189,6 +191,7 @@ def _record(spread: Spread, trial: Trial, result: Result, compliance: Compliance
         "current": currents.largest(abs(currents.phasors))[converters],
     }
     if compliance:
+        spread.coverage = compliance.coverage
         trial.margin = compliance.record(0)["margin_percent_of_limit"]
         trial.passed, trial.nearest_limit = compliance.passed, compliance.describe()
         trial.results["margin"] = np.array([trial.margin])

@@ -88,9 +88,8 @@ def full_study(
     if with_verification:
         try:
             study.verification = verify(result, progress)
-            study.judge(
-                study.verification.passed, f"Time-domain check: {study.verification.summary}"
-            )
+            summary = f"{study.verification.summary} {study.verification.scope}"
+            study.judge(study.verification.passed, f"Time-domain check: {summary}")
         except SimulationError as error:
             study.judge(False, f"Time-domain check: {error}.")
         except InputError as error:

@@ -10,6 +10,7 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard, VoltageBand
 from hpfcli.errors import Fault, InputError
 from hpfcli.result import Result
+from hpfcli.solvers.cautions import GENERIC, generic_designs
 from hpfcli.solving import solve, with_max_harmonic
 from hpfcli.studies.compliance import TOTAL, Compliance
 from hpfcli.studies.coverage import current_orders, large_beyond, not_covered, voltage_coverage
@@ -60,6 +61,8 @@ def check_limits(result: Result, standard: Standard) -> Compliance:
     compliance.coverage = f"This covers harmonics only: {'; '.join(covered)}."
     compliance.remarks = [*(current.remarks if current else ()), *not_covered(result, nodes)]
     compliance.findings = list(result.findings)
+    if generic_designs(result.case):
+        compliance.remarks.append(f"It assumes converters of {GENERIC}.")
     compliance.warnings = [
         *result.assumptions,
         *checks.warnings,

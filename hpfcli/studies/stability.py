@@ -12,6 +12,7 @@ from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodro
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
 from hpfcli.progress import Progress
 from hpfcli.result import Result
+from hpfcli.solvers.cautions import GENERIC, generic_designs
 from hpfcli.solving import solve
 from hpfcli.ties import largest, ranked
 
@@ -88,6 +89,8 @@ def _left_out(case: Case) -> str:
         f"The converter model '{model}' leaves out {', '.join(parts)}."
         for model, parts in by_model.items()
     ]
+    if generic_designs(case):
+        sentences.append(f"It assumes converters of {GENERIC}.")
     if any(load.model != "impedance" or load.spectrum for load in case.loads):
         sentences.append("Loads are fixed circuits, with no controls or inertia.")
     return " ".join(sentences)

@@ -57,6 +57,13 @@ class Verification:
         )
 
     @property
+    def scope(self) -> str:
+        return (
+            f"This compares two solutions of the same averaged model, to order "
+            f"{self.result.max_harmonic}. It does not check the model or its input."
+        )
+
+    @property
     def e_abs_pu(self) -> float:
         return max(float(each.e_abs_pu.max(initial=0)) for each in self.errors)
 

@@ -39,14 +39,8 @@ class Trial:
 
 def scaled_type(kind: dict[str, Any], factor: float) -> dict[str, Any]:
     """The type that acts as `factor` of them in parallel."""
-
-    def times(part: dict[str, Any], by: float) -> dict[str, Any]:
-        keys = ("l_mh", "r_ohm", "c_uf", "g_s", "k_fb")
-        return part | {key: part[key] * by for key in keys if part.get(key) is not None}
-
-    stages = [times(stage, 1 / factor if stage.get("l_mh") else factor) for stage in kind["stages"]]
-    link = {"dc_link": times(kind["dc_link"], factor)} if kind.get("dc_link") else {}
-    return kind | {"rated_kva": kind["rated_kva"] * factor, "stages": stages} | link
+    count = kind.get("parallel", 1) * factor
+    return kind | {"rated_kva": kind["rated_kva"] * factor, "parallel": count}
 
 
 class CapacitySearch:

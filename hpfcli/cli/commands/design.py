@@ -73,6 +73,7 @@ def command(
 
 def _spread(job: "Job", standard: str | None, count: int, seed: int, floquet: bool | None) -> None:
     from hpfcli.output.design import spread_document, spread_files
+    from hpfcli.output.limits import finding_notes
     from hpfcli.report import design as report
     from hpfcli.report import terminal
     from hpfcli.solvers.cautions import generic_designs
@@ -82,7 +83,9 @@ def _spread(job: "Job", standard: str | None, count: int, seed: int, floquet: bo
     check: Check | None = None if floquet is None else "floquet" if floquet else "screen"
     with terminal.progress("Trying designs") as update:
         spread = design_spread(job.case, job.standard(standard), count, seed, check, update)
-    warnings = report.spread_warnings(spread)
+    assert spread.first is not None
+    findings = spread.first.findings
+    warnings = [*findings, *report.spread_warnings(spread)]
     job.warn(*warnings)
     document = spread_document(spread, [*generic_designs(job.case), *warnings])
 
@@ -91,6 +94,7 @@ def _spread(job: "Job", standard: str | None, count: int, seed: int, floquet: bo
         for sentence in report.spread_sentences(document):
             terminal.say(sentence)
         if spread.standard:
-            terminal.verdict(spread.passed, report.spread_verdict(spread, document), SNAPSHOT)
+            verdict = f"{report.spread_verdict(spread, document)} {spread.coverage}"
+            terminal.verdict(spread.passed, verdict, *finding_notes(findings), SNAPSHOT)
 
     job.finish(spread_files(document), document, show, spread.passed)

@@ -22,6 +22,7 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
     """Find out whether the steady state can be reached."""
     from hpfcli.cli.job import Job
     from hpfcli.output.files import json_bytes
+    from hpfcli.output.limits import finding_notes
     from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import stability_document, stability_table
@@ -35,6 +36,6 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
 
     def show() -> None:
         terminal.show(stability_table(stability))
-        terminal.verdict(stability.stable, stability.verdict)
+        terminal.verdict(stability.stable, stability.verdict, *finding_notes(result.findings))
 
     job.finish({"stability.json": json_bytes(document)}, document, show, stability.stable)

@@ -63,6 +63,7 @@ def command(
     from hpfcli.cli.job import Job
     from hpfcli.dynamics.simulation import SimulationError
     from hpfcli.output.files import Files, json_bytes, records_csv
+    from hpfcli.output.limits import finding_notes
     from hpfcli.output.results import provenance, spectra_csv
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import kind_records, verification_tables
@@ -124,7 +125,12 @@ def command(
         )
         terminal.show(*verification_tables(checked))
         outcome = "Passed" if checked.passed else "Failed"
-        terminal.verdict(checked.passed, f"{outcome}: {checked.summary}")
+        terminal.verdict(
+            checked.passed,
+            f"{outcome}: {checked.summary}",
+            checked.scope,
+            *finding_notes(result.findings),
+        )
         if starts:
             terminal.verdict(
                 starts.passed,

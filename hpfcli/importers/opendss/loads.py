@@ -46,6 +46,8 @@ def add_load(draft: Draft, element: Element, spare: dict[str, int], spectra: Spe
         )
         harmonic = _at_harmonics(element, rated, stated=admittance != rated)
         entry = connection | voltage | {"p_kw": power.real, "q_kvar": power.imag}
+        if is_delta and branches == 3 and common["spectrum"]:
+            entry["spectrum_of"] = "branch"
         draft.add("loads", element.name, entry | law | harmonic | common)
 
     if agrees and whole and (phases == 3 or (phases == 2 and not is_delta)):
