@@ -1,9 +1,9 @@
 """The grid's response to a small current at any frequency, around a solved operating point.
 
-Sources are silent, so the background does not enter. A grid-following converter is linearised at
-the fundamental of its solved voltage, its frame held. It answers a positive-sequence voltage at
-order f with a negative-sequence current at f - 2 as well, and the reverse, so the grid is solved
-at f - 2, f and f + 2 together. Orders are signed: a negative one is the conjugate's.
+Sources are silent. A converter that injects a current is linearised around its solution, its clock
+held. It answers a positive-sequence voltage at order f with a negative-sequence current at f - 2
+as well, and the reverse. On one phase it answers at both f - 2 and f + 2. So the grid is solved at
+f - 2, f and f + 2 together. Orders are signed: a negative one is the conjugate's.
 """
 
 from dataclasses import replace
@@ -14,14 +14,32 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import clean_steady_state, zero_sequence_admittance
+from hpfcli.cider.linearise import Linearised, clean_steady_state, zero_sequence_admittance
 from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.errors import NoSolutionError
-from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonic.injectors import holding_branches
 from hpfcli.solvers.solution import Solution
+from hpfcli.solvers.sparse.condense import Stamped
 from hpfcli.solvers.sparse.nodal import all_entries, off_zero
+
+# Inside a single-phase converter. The first three meet the grid; the controls need the others to
+# be right near the fundamental and the third harmonic.
+_ODD_SHIFTS, _EVEN_SHIFTS = (-2, 0, 2, -4, 4), (-1, 1, -3, 3)
+
+
+def linearised(fleet: Fleet, solution: Solution) -> Linearised:
+    """At the fundamental of the solved voltage. But dead time's gain hangs on how the current
+    passes zero, so equations that hold time are linearised along their solved waveforms."""
+    place = next(p for p, each in enumerate(solution.network.fleets) if each is fleet)
+    form, orbit = fleet.form, solution.orbits.get(place)
+    if orbit and form.symmetry:
+        harmonics = orbit.harmonics
+        waveforms = harmonics.waveforms(orbit.signals.swapaxes(0, 1), form.odd_signals)
+        gains = fleet.equations.gains(waveforms, fleet.setpoint, harmonics.clock)
+        return Linearised(fleet.equations, gains, harmonics.clock)
+    imposed = solution.imposed(fleet)[1]
+    return clean_steady_state(fleet.equations, imposed, fleet.setpoint, fineness=4).model
 
 
 class Followers:
@@ -29,17 +47,17 @@ class Followers:
 
     def __init__(self, fleet: Fleet, solution: Solution) -> None:
         self.equations = fleet.equations
-        angle, imposed = solution.imposed(fleet)
-        self.model = clean_steady_state(fleet.equations, imposed, fleet.setpoint, fineness=4).model
+        self.model = linearised(fleet, solution)
+        angle = solution.imposed(fleet)[0]
         self.turn = np.exp(2j * angle)[:, None, None, None]
         self.branches = replace(fleet.conducting, kind=np.arange(len(fleet)), only_ports=False)
         if fleet.form.phases == 1:
-            self.sidebands = self.model.port_model((-2, 0, 2), (-1, 1))
+            self.sidebands = self.model.port_model(_ODD_SHIFTS, _EVEN_SHIFTS)
 
     def tables(self, orders: Array) -> tuple[Array, Array, Array]:
         """At one order or three: the admittance at each, from each to the next, and back."""
         if self.equations.form.phases == 1:
-            response = -self.sidebands.response(float(orders.mean()))[:, None, None]
+            response = -self.sidebands.response(float(orders.mean()))[:, None, None, :3, :3]
             if len(orders) == 1:
                 response = response[..., 1:2, 1:2]
             own, up, down = (response.diagonal(offset, 3, 4) for offset in (0, -1, 1))
@@ -57,6 +75,9 @@ class Followers:
 
 
 class SmallSignal:
+    # The sidebands of the current and of the voltage, in the tables between sidebands.
+    COUPLED_BANDS = np.array([1, 2, 0, 1]), np.array([0, 1, 1, 2])
+
     def __init__(self, solution: Solution, following: bool = True, mirrored: bool = True) -> None:
         """`following` takes in the grid-following converters, and `mirrored` their sidebands."""
         self.network = network = solution.network
@@ -74,9 +95,7 @@ class SmallSignal:
         self.fixed += network.references(paths)
         self._patterns: dict[int, tuple[Array, ...]] = {}
 
-    def stamped(
-        self, order: float
-    ) -> tuple[list[tuple[Branches, Array]], list[tuple[Branches, Array]]]:
+    def stamped(self, order: float) -> tuple[list[Stamped], list[Stamped]]:
         """The groups with their tables on each sideband, and the converters' between sidebands."""
         orders = order + self.shifts
         sizes = off_zero(abs(orders))
@@ -91,11 +110,13 @@ class SmallSignal:
         return own, between
 
     def factorise(self, order: float) -> "Impedance":
-        own, between = self.stamped(order)
+        return self.factors(order, *self.stamped(order))
+
+    def factors(self, order: float, own: list[Stamped], between: list[Stamped]) -> "Impedance":
         size, bands = self.network.size, np.arange(len(self.shifts))
         parts = [self._entries(own, bands, bands)]
         if len(bands) > 1:
-            parts.append(self._entries(between, np.array([1, 2, 0, 1]), np.array([0, 1, 1, 2])))
+            parts.append(self._entries(between, *self.COUPLED_BANDS))
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         matrix = sparse.csc_array(
             (values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex
@@ -108,9 +129,7 @@ class SmallSignal:
             ) from None
         return Impedance(lu, slice(size * (len(bands) // 2), size * (len(bands) // 2 + 1)))
 
-    def _entries(
-        self, stamped: list[tuple[Branches, Array]], to: Array, of: Array
-    ) -> tuple[Array, ...]:
+    def _entries(self, stamped: list[Stamped], to: Array, of: Array) -> tuple[Array, ...]:
         """Rows, columns and values. The tables' last axis runs over the sidebands `of` -> `to`."""
         if len(to) not in self._patterns:
             self._patterns[len(to)] = all_entries(stamped, len(to))[:4]
@@ -129,6 +148,11 @@ class Impedance:
 
     def __init__(self, lu: Any, own_band: slice) -> None:
         self._lu, self._band = lu, own_band
+
+    def between_bands(self, ports: Array) -> Array:
+        """For `ports` [conductor, port]: the matrix between all [sideband, port]."""
+        currents = np.kron(np.eye(self._lu.shape[0] // len(ports)), ports) + 0j
+        return currents.conj().T @ self._lu.solve(currents)
 
     def times(self, currents: Array, transposed: bool = False) -> Array:
         """[conductor, column] -> [conductor, column]."""
