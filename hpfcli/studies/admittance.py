@@ -1,20 +1,30 @@
 """A converter's frequency-coupled admittance at its operating point."""
 
 from dataclasses import dataclass
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.case.levels import node_numbers, nominal_voltages
+from hpfcli.case.schema import Case
 from hpfcli.case.schema.ciders import Cider
+from hpfcli.cider.assemble import assemble
+from hpfcli.cider.equations import Form, Parameters
 from hpfcli.errors import Fault, InputError, did_you_mean
-from hpfcli.grid.converters import Fleet
+from hpfcli.grid.network import Network
+from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import holding_branches
-from hpfcli.solvers.newton.toeplitz import GridResponse
+from hpfcli.solvers.newton.toeplitz import GridResponse, bytes_needed
 from hpfcli.solvers.solution import at_orders
 
+# Three phases make up to 9 rows for each pair of orders, and a case must be able to read them back.
+MAX_ORDER = 150
+MAX_BYTES = 2 * 10**9
+_MARGIN = 18  # orders beyond the highest exported one, through which the others couple
 _NEGLIGIBLE = 1e-9  # of the largest entry
 
 
@@ -29,6 +39,24 @@ class CoupledAdmittance:
     direct: Array
     mirrored: Array
     norton: Array
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """Each branch, by its first conductor."""
+        return self.cider.phases[: len(self.norton)]
+
+    @property
+    def terminal(self) -> dict[str, Any]:
+        """The keys that connect a measured device as the converter is."""
+        cider = self.cider
+        keys: dict[str, Any] = {"node": cider.node}
+        neutral = cider.neutral
+        if len(self.phases) == 1:
+            if cider.between_phases:
+                return keys | {"phases": list(cider.phases), "connection": "delta"}
+            keys["phases"] = cider.phases[0]
+            neutral = cider.phases[1] if len(cider.phases) > 1 else neutral
+        return keys | ({"neutral": neutral} if neutral else {})
 
     @property
     def strength(self) -> Array:
@@ -47,7 +75,12 @@ class CoupledAdmittance:
         ).tolist():
             y, mirrored = self.direct[i, h, j, from_h], self.mirrored[i, h, j, from_h]
             rows.append(
-                {"h": h + 1, "phase": "abc"[i], "from_h": from_h + 1, "from_phase": "abc"[j]}
+                {
+                    "h": h + 1,
+                    "phase": self.phases[i],
+                    "from_h": from_h + 1,
+                    "from_phase": self.phases[j],
+                }
                 | {
                     "g_s": y.real,
                     "b_s": y.imag,
@@ -62,7 +95,7 @@ class CoupledAdmittance:
         return [
             {
                 "h": h + 1,
-                "phase": "abc"[i],
+                "phase": self.phases[i],
                 "current_a": abs(current),
                 "angle_deg": np.degrees(np.angle(current)),
             }
@@ -70,15 +103,56 @@ class CoupledAdmittance:
         ]
 
 
-def coupled_admittance(result: Result, name: str) -> CoupledAdmittance:
-    solution, names = result.solution, result.case.element_names("ciders")
+def converter_place(case: Case, name: str) -> int:
+    names = case.element_names("ciders")
     if name not in names:
-        raise InputError(Fault(f"no converter '{name}'", hint=did_you_mean(name, names)))
-    owner = names.index(name)
-    place, fleet = next(
-        (p, f) for p, f in enumerate(solution.network.fleets) if owner in f.branches.owner
-    )
-    entry = fleet.branches.owner.tolist().index(owner)
+        hint = did_you_mean(name, names) if names else "the case has none"
+        raise InputError(Fault(f"no converter '{name}'", hint=hint))
+    return names.index(name)
+
+
+def fleet_entry(network: Network, name: str) -> tuple[int, int]:
+    """Which fleet a converter is in, and where."""
+    owner = converter_place(network.case, name)
+    place = next(p for p, fleet in enumerate(network.fleets) if owner in fleet.branches.owner)
+    return place, network.fleets[place].branches.owner.tolist().index(owner)
+
+
+def equations_of(case: Case, name: str, with_dc: bool = True) -> tuple[Form, Parameters]:
+    """Of one converter, with no solve."""
+    cider, nodes = case.ciders[converter_place(case, name)], node_numbers(case)
+    kind = case.cider_types[cider.type]
+    phase_v = float(nominal_voltages(case, nodes)[nodes[cider.node]])
+    terminal_v = kind.terminal_voltage(phase_v * (sqrt(3) if cider.between_phases else 1))
+    return assemble(kind, case.frequency_hz, terminal_v, with_dc)
+
+
+def require_exportable(case: Case, name: str, with_dc: bool = True) -> None:
+    """Refuse what is past the limits, as far as that shows before the solve."""
+    form = equations_of(case, name, with_dc)[0]
+    if case.max_harmonic > MAX_ORDER:
+        message = f"the coupled admittance takes orders up to {MAX_ORDER}, not {case.max_harmonic}"
+        raise InputError(Fault(message, hint=f"give --max-harmonic {MAX_ORDER} or less"))
+    if not form.holds_voltage:
+        _require_memory(name, form, case.max_harmonic + _MARGIN, "give a lower --max-harmonic")
+
+
+def _require_memory(name: str, form: Form, highest: int, hint: str) -> None:
+    if (needed := bytes_needed(form, highest + 2)) > MAX_BYTES:
+        message = (
+            f"linearising '{name}' up to order {highest} would take {needed / 1e9:.1f} GB, and "
+            f"the limit is {MAX_BYTES / 1e9:g} GB"
+        )
+        raise InputError(Fault(message, hint=hint))
+
+
+def coupled_admittance(
+    result: Result, name: str, progress: Progress = ignore_progress
+) -> CoupledAdmittance:
+    solution = result.solution
+    require_exportable(result.case, name, result.method != "dc-excluded")
+    place, entry = fleet_entry(solution.network, name)
+    fleet = solution.network.fleets[place]
     orders = np.arange(1, result.max_harmonic + 1)
     if fleet.form.holds_voltage:
         group = holding_branches(fleet, orders)
@@ -87,17 +161,24 @@ def coupled_admittance(result: Result, name: str) -> CoupledAdmittance:
         )
         mirrored = np.zeros_like(direct)
     else:
-        direct, mirrored = _following(result, place, fleet, entry)
+        direct, mirrored = _following(result, name, progress)
     voltage = fleet.branches.voltages(solution.voltages_at(orders))[entry]
     current = -at_orders(solution.flow(fleet.branches)[entry], solution.orders, orders)
     norton = current + np.tensordot(direct, voltage) + np.tensordot(mirrored, voltage.conj())
-    return CoupledAdmittance(result.case.ciders[owner], direct, mirrored, norton)
+    return CoupledAdmittance(
+        result.case.ciders[fleet.branches.owner[entry]], direct, mirrored, norton
+    )
 
 
-def _following(result: Result, place: int, fleet: Fleet, entry: int) -> tuple[Array, Array]:
+def _following(result: Result, name: str, progress: Progress) -> tuple[Array, Array]:
     solution, top = result.solution, result.max_harmonic
-    orbit = solution.orbits[place]
-    every = Harmonics(1, max(int(orbit.harmonics.k[-1]), top + 18), set())
+    place, entry = fleet_entry(solution.network, name)
+    fleet, orbit = solution.network.fleets[place], solution.orbits[place]
+    highest = max(int(orbit.harmonics.k[-1]), top + _MARGIN)
+    hint = "the solution reaches that far; a wider dead_time_band_percent shortens it"
+    _require_memory(name, fleet.form, highest, hint)
+    progress(f"Linearising up to order {highest}")
+    every = Harmonics(1, highest, set())
     signals = np.zeros((len(fleet.form.odd_signals), len(every.k)), complex)
     for row, odd in enumerate(fleet.form.odd_signals):
         solved = orbit.harmonics.odd_k if odd else orbit.harmonics.k

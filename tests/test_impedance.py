@@ -1,0 +1,454 @@
+"""`hpf admittance`, and the small-signal model of the inverters."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from helpers import CASES, CIDER_TYPES, LAG, bundled, case_of, solved, source, write_case
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import hpfcli
+from hpfcli.case.bounds import MAX_FILE_BYTES
+from hpfcli.cli.job import Job
+from hpfcli.output.files import records_csv
+from hpfcli.progress import ignore_progress
+from hpfcli.studies.admittance import MAX_ORDER, CoupledAdmittance, coupled_admittance
+from hpfcli.studies.contributions import contributions
+from hpfcli.studies.impedance import converter_impedance, curve_frequencies
+from hpfcli.studies.roots import refined, sign_changes
+from hpfcli.studies.scan import scan
+from hpfcli.studies.stability import assess_stability
+
+SEQUENCES = {"positive": LAG, "negative": LAG.conj()}
+BRIEFLY = "--from-hz", 240, "--to-hz", 240, "--no-plot"
+
+
+@pytest.fixture(autouse=True)
+def droop_takes_a_power(monkeypatch):
+    monkeypatch.setattr("hpfcli.case.references._check_setpoints", lambda findings: None)
+
+
+def quiet(data):
+    """With no background and no dead time."""
+    for each in data.get("sources", ()):
+        each.pop("spectrum", None)
+    for kind in data["cider_types"].values():
+        if kind.get("model") == "inverter":
+            kind["dead_time_us"] = 0
+    return data
+
+
+def mixed_fleet():
+    data = bundled("inverter-single")
+    for other in ("inverter", "inverter-droop", "mixed"):
+        data["cider_types"] |= bundled(other)["cider_types"]
+    data["cider_types"]["wide"] = {
+        "model": "inverter",
+        "phases": 1,
+        "rated_kva": 10,
+        "rated_v": 400,
+    }
+    data["ciders"] += [
+        {"name": "PV", "node": "N1", "type": "pv", "p_kw": 60, "q_kvar": 5},
+        {"name": "BESS", "node": "N1", "type": "bess", "p_kw": -40, "q_kvar": 5},
+        {"name": "C", "node": "N2", "type": "l20", "p_kw": 10, "q_kvar": 0},
+        {"name": "BC", "node": "N2", "type": "wide", "p_kw": 8, "q_kvar": 0, "phases": "bc"},
+    ]
+    return data
+
+
+def named(case):
+    return mixed_fleet() if case == "fleet" else bundled(case)
+
+
+def impedance(data, *frequencies, name=None):
+    name = name or data["ciders"][0]["name"]
+    return converter_impedance(solved(data), name, np.array(frequencies, float))
+
+
+def answers(data, node, h, read, **where):
+    """The change of `read(result)` for each ampere at order h, less the part that is conjugate."""
+    row = {"h": h, "current_a": 0.01} | (
+        {"sequence": where.pop("sequence")} if "sequence" in where else {}
+    )
+    results = [
+        read(
+            solved(data | {"devices": [{"name": "probe", "node": node, "table": [table], **where}]})
+        )
+        for table in (row | {"angle_deg": angle} for angle in (0, 90, 180, 270))
+    ]
+    return (results[0] - results[2] - 1j * (results[1] - results[3])) / 0.04
+
+
+def plain_inverter(phases, delay_us, kp_ohm, l_mh, z_ohm=0.05):
+    """An L filter with P control, whose outer loops are too slow to matter."""
+    kind = {
+        "model": "inverter",
+        "phases": phases,
+        "rated_kva": 10,
+        "rated_v": 400 if phases == 3 else 230,
+        "delay_us": delay_us,
+        "dead_time_us": 0,
+        "filter": {"l1_mh": l_mh, "r1_ohm": 0},
+        "current_control": {"kp_ohm": kp_ohm, "ki_ohm_per_s": 0, "feedforward": 0},
+        "pll_hz": 1e-4,
+        "power_hz": 1e-4,
+    }
+    cider = {"name": "PV", "node": "A", "type": "plain", "p_kw": 5, "q_kvar": 0}
+    return {
+        "sources": [source(z_ohm=z_ohm)],
+        "cider_types": {"plain": kind},
+        "ciders": [cider | ({"phases": "a"} if phases == 1 else {})],
+    }
+
+
+@settings(max_examples=3)
+@given(st.floats(60, 200), st.floats(2, 6), st.floats(2, 4))
+def test_p_control_is_not_passive_from_a_quarter_of_the_delays_period(delay_us, kp, l_mh):
+    delay = delay_us * 1e-6
+    found = impedance(plain_inverter(1, delay_us, kp, l_mh), 0.1 / delay, 0.9 / delay)
+    s = 2j * np.pi * found.frequencies_hz
+    closed_form = s * l_mh * 1e-3 + kp * np.exp(-s * delay)
+    assert found.curves["single-phase"].own_ohm == pytest.approx(closed_form, rel=1e-5)
+    (band,) = (each for each in found.bands if not each.with_mirror)
+    assert (band.from_hz, band.to_hz) == pytest.approx((0.25 / delay, 0.75 / delay), rel=1e-6)
+
+
+def test_three_phases_against_the_closed_form():
+    delay, kp, inductance, w = 150e-6, 8, 2e-3, 100 * np.pi
+    data = plain_inverter(3, 150, kp, 2, z_ohm=0.5)
+    found = impedance(data, 300, 3000)
+    z_grid = case_of(data).sources[0].impedances[0]
+
+    def own(hertz, sign):
+        late = np.exp(-1j * (2 * np.pi * hertz - sign * w) * delay)
+        return 2j * np.pi * hertz * inductance + (kp - sign * 1j * w * inductance) * late
+
+    def grid(hertz):
+        return z_grid.real + 1j * z_grid.imag * hertz / 50
+
+    for (component, curves), sign in zip(found.curves.items(), (1, -1), strict=True):
+        assert curves.own_ohm == pytest.approx(own(found.frequencies_hz, sign), rel=1e-5)
+        assert curves.grid_ohm == pytest.approx(grid(found.frequencies_hz), rel=1e-9)
+        band = next(b for b in found.bands if (b.component, b.with_mirror) == (component, False))
+        assert band.from_hz == pytest.approx(brentq(lambda f, s=sign: own(f, s).real, 300, 3000))
+        first = next(each for each in found.crossings if each.component == component)
+        hertz = brentq(lambda f, s=sign: abs(own(f, s)) - abs(grid(f)), 300, 1200)
+        assert first.frequency_hz == pytest.approx(hertz, rel=1e-5)
+        apart = np.degrees(np.angle(grid(hertz) / own(hertz, sign)))
+        assert first.margin_deg == pytest.approx(180 - abs(apart), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("case", "z_ohm", "changes", "growing_hz"),
+    [
+        ("inverter", None, {}, None),
+        ("inverter", 0.8, {}, 71.8),
+        ("inverter", 0.8, {"pll_hz": 60}, 89.2),
+        ("inverter", None, {"rd_ohm": 0.05, "delay_us": 250}, 1331.1),
+        ("inverter-resonant", None, {"damping_ohm": 0.3}, 1375.5),
+        ("inverter-droop", None, {}, None),
+    ],
+)
+def test_margins_agree_with_the_reference_eigenvalues(case, z_ohm, changes, growing_hz):
+    data = quiet(bundled(case))
+    data["sources"][0]["z_ohm"] = z_ohm or data["sources"][0]["z_ohm"]
+    (kind,) = data["cider_types"].values()
+    for key, value in changes.items():
+        parts = kind, kind["filter"], kind["current_control"]
+        next(part for part in parts if key in part)[key] = value
+    found = impedance(data, 10, 2500)
+    assert found.crossings
+    negative = [each for each in found.crossings if each.margin_deg < 0]
+    assert bool(negative) == bool(growing_hz)
+    for each in negative:
+        in_frame = each.frequency_hz + (-50 if each.component == "positive" else 50)
+        assert in_frame == pytest.approx(growing_hz, rel=0.12)
+
+
+def test_margin_and_stability_change_sign_together():
+    for z_ohm, stable in ((0.745, True), (0.755, False)):
+        data = quiet(bundled("inverter"))
+        data["sources"][0]["z_ohm"] = z_ohm
+        assert assess_stability(solved(data), ignore_progress, 2).stable == stable
+        least = impedance(data, 100, 150).least_margin
+        assert 0 < least.margin_deg * (1 if stable else -1) < 1
+
+
+def test_angles_more_than_half_a_turn_apart_need_not_be_a_growing_mode():
+    data = quiet(bundled("resource"))
+    data["sources"][0].update(z_ohm=0.965, r_over_x=0.27)
+    data["ciders"][0]["p_kw"] = 13.3
+    assert assess_stability(solved(data), ignore_progress, 2).stable
+    crossings = impedance(data, 100, 400).crossings
+    assert max(abs(each.grid_angle_deg - each.converter_angle_deg) for each in crossings) > 200
+    assert min(each.margin_deg for each in crossings) > 0
+
+
+@pytest.mark.parametrize(
+    ("case", "h", "component"),
+    [
+        ("inverter", 2, "positive"),
+        ("inverter-resonant", 5, "negative"),
+        ("inverter-droop", 4, "positive"),
+        ("resource", 7, "positive"),
+    ],
+)
+def test_own_and_mirror_terms_against_a_small_voltage(case, h, component):
+    data = quiet(bundled(case))
+    data["sources"][0].update(z_ohm=0, angle_deg=25)
+    name = data["ciders"][0]["name"]
+    found = impedance(data, 50 * h)
+    row = {"h": h, "percent": 0.01, "sequence": component}
+    data |= {"spectra": {"probe": [row]}}
+    data["sources"][0]["spectrum"] = "probe"
+    result, lag = solved(data), SEQUENCES[component]
+    drawn = -result.current(name) / (result.voltage(data["ciders"][0]["node"])[h] @ lag.conj())
+    curves = found.curves[component]
+    assert 1 / curves.own_ohm[0] == pytest.approx(drawn[h] @ lag.conj(), rel=1e-4)
+    mirror_h, mirror_s = (
+        (h - 2, curves.below_s) if component == "positive" else (h + 2, curves.above_s)
+    )
+    if mirror_h:
+        assert mirror_s[0] == pytest.approx(drawn[mirror_h] @ lag, rel=1e-4)
+    assert found.grid_kind == "ideal"
+    assert curves.looped_ohm == pytest.approx(curves.own_ohm)
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "where", "within"),
+    [
+        ("fleet", "PV", {"sequence": "positive"}, 2e-4),
+        ("fleet", "BC", {"phases": "bc", "connection": "delta"}, 2e-4),
+        ("inverter-single", "PV2", {"phases": "b"}, 2e-4),
+        ("island", "B1", {"sequence": "negative"}, 5e-3),
+    ],
+)
+def test_converter_and_grid_in_parallel_are_what_an_injection_sees(case, name, where, within):
+    data = quiet(named(case))
+    node = next(each["node"] for each in data["ciders"] if each["name"] == name)
+    component = where.get("sequence", "single-phase")
+    meter = {"bc": [0, 1, -1], "b": [0, 1, 0]}.get(where.get("phases")) or SEQUENCES[
+        component
+    ].conj() / 3
+    seen = answers(data, node, 5, lambda result: result.voltage(node)[5] @ meter, **where)
+    curves = impedance(data, 250, name=name).curves[component]
+    assert 1 / (1 / curves.looped_ohm + 1 / curves.grid_ohm) == pytest.approx([seen], rel=within)
+
+
+def test_grid_is_the_case_without_the_converter():
+    data = quiet(mixed_fleet())
+    next(each for each in data["ciders"] if each["name"] == "C").update(p_kw=0)
+    found = impedance(data, 333, name="C")
+    data["ciders"] = [each for each in data["ciders"] if each["name"] != "C"]
+    without = scan(solved(data), "N2", np.array([333.0]), ignore_progress).impedances["N2"]
+    for component, curves in found.curves.items():
+        assert curves.grid_ohm == pytest.approx(without[component], rel=1e-4)
+
+
+def test_single_phase_terms_are_those_of_the_coupled_admittance():
+    result = solved(bundled("inverter-single"))
+    coupled = coupled_admittance(result, "PV2")
+    for h in (2, 3, 4, 7):
+        curves = converter_impedance(result, "PV2", np.array([50.0 * h])).curves["single-phase"]
+        column = coupled.direct[0, :, 0, h - 1]
+        near = {"abs": 0.01 * abs(column[h - 1])}
+        assert 1 / curves.own_ohm[0] == pytest.approx(column[h - 1], **near)
+        assert curves.above_s[0] == pytest.approx(column[h + 1], **near)
+        if h > 3:
+            assert curves.below_s[0] == pytest.approx(column[h - 3], **near)
+
+
+def test_roots_between_two_samples_are_found():
+    samples = np.array([0.0, 1, 2, 3])
+    found = sign_changes(lambda x: (x - 1.3) ** 2 - 1e-4, samples)
+    assert found == [(pytest.approx(1.29), False), (pytest.approx(1.31), True)]
+    closer = refined(lambda x: np.array([x - 1.4 + 1e-3j]), samples, 100)
+    assert abs(closer - 1.4).min() < 1e-3
+
+
+def test_a_coarse_step_moves_no_band_or_crossing(hpf):
+    path, span = CASES / "inverter.yaml", ("--from-hz", 30, "--to-hz", 1230, "--no-plot", "--json")
+    fine, coarse = (
+        json.loads(hpf("admittance", path, "--converter", "PV", *span, *step).stdout)["impedance"]
+        for step in ((), ("--step-hz", 600))
+    )
+    assert len(fine["crossings"]) == 2
+    for key in ("crossings", "not_passive"):
+        assert coarse[key] == [pytest.approx(each, abs=1e-4) for each in fine[key]]
+    with open("results/inverter/impedance.csv") as file:
+        assert [float(row["frequency_hz"]) for row in csv.DictReader(file)] == [30, 630, 1230] * 2
+
+
+def test_default_range_shows_the_pll_the_filter_and_the_delay():
+    data = bundled("inverter")
+    hertz = curve_frequencies(case_of(data), "PV")
+    assert hertz[-1] >= 0.75 / 93.75e-6
+    assert np.diff(hertz[(hertz > 30) & (hertz < 70)]).max() < 2.5
+    data["cider_types"]["pv"]["filter"]["c_uf"] = 2
+    resonance = np.sqrt((1 / 0.4e-3 + 1 / 0.12e-3) / 2e-6) / (2 * np.pi)
+    assert 2 * resonance < curve_frequencies(case_of(data), "PV")[-1] < 2.1 * resonance
+
+
+def unloaded_former():
+    cider = {"name": "PV", "node": "A", "type": "lc100", "voltage_ln_v": 230}
+    return {"cider_types": CIDER_TYPES, "ciders": [cider]}
+
+
+def ideal_source():
+    data = bundled("inverter")
+    data["sources"][0]["z_ohm"] = 0
+    return data
+
+
+def lossless():
+    data = quiet(bundled("inverter"))
+    data["sources"][0]["r_over_x"] = 0
+    data["cider_types"]["pv"]["filter"].update(r1_ohm=0, rd_ohm=0, r2_ohm=0)
+    data["capacitors"] = [{"name": "K", "node": "N1", "kvar": 3 * 230**2 / 0.1 / 20**2 / 1e3}]
+    return data
+
+
+@pytest.mark.parametrize(
+    ("make", "grid", "said"),
+    [
+        (unloaded_former, "open", "Nothing else carries a current"),
+        (ideal_source, "ideal", "An ideal source holds"),
+        (lossless, "finite", "The least margin is"),
+    ],
+)
+def test_extreme_grids_get_an_answer(hpf, tmp_path, make, grid, said):
+    path = write_case(tmp_path / "c.yaml", make())
+    span = "--from-hz", 50, "--to-hz", 1500, "--step-hz", 50
+    printed = hpf("admittance", path, "--converter", "PV", "--out", ".", *span).stdout
+    assert said in printed
+    assert "Margins prove no stability" in printed
+    document = json.loads((tmp_path / "impedance.json").read_text())
+    assert document["grid"] == grid
+    assert bool(document["crossings"]) == (grid == "finite")
+    with (tmp_path / "impedance.csv").open() as file:
+        assert all(0 < float(row["z_ohm"]) < np.inf for row in csv.DictReader(file))
+    assert (tmp_path / "impedance.svg").is_file()
+
+
+def test_a_converter_that_is_unstable_by_itself_says_so(hpf, tmp_path):
+    # P control through a delay is stable below kp = pi L / (2 Td).
+    for share, stable in ((0.97, True), (1.03, False)):
+        data = plain_inverter(1, 100, share * np.pi * 2e-3 / 2e-4, 2, z_ohm=0)
+        path = write_case(tmp_path / "c.yaml", data)
+        printed = hpf("admittance", path, "--converter", "PV", *BRIEFLY).stdout
+        assert ("is unstable" not in printed) == stable
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (("--converter", "pv"), "did you mean 'PV'"),
+        (("--max-harmonic", 200), "orders up to 150"),
+        (("--step-hz", 1e-9), "limit"),
+        (("--step-hz", 0.1), "20,000 points"),
+        (("--from-hz", 500, "--to-hz", 100), "backwards"),
+        (("--to-hz", 1e300), "100,000 Hz"),
+    ],
+)
+def test_refusals_come_before_the_solve(hpf, monkeypatch, arguments, said):
+    monkeypatch.delattr(Job, "solve")
+    command = "admittance", CASES / "inverter.yaml", "--converter", "PV", *arguments
+    assert said in hpf(*command, code=2).stderr
+
+
+def test_too_much_memory_is_refused_before_the_solve(hpf, monkeypatch):
+    monkeypatch.delattr(Job, "solve")
+    monkeypatch.setattr("hpfcli.studies.admittance.MAX_BYTES", 10**8)
+    command = "admittance", CASES / "inverter.yaml", "--converter", "PV", "--max-harmonic", 150
+    assert "the limit is 0.1 GB" in hpf(*command, code=2).stderr
+
+
+def test_the_largest_export_can_be_read_back():
+    longest = np.full((3, 1, 3, 1), -1.2345678901234567e-100 * (1 + 1j))
+    cider = case_of(bundled("inverter")).ciders[0]
+    rows = CoupledAdmittance(cider, longest, longest, longest[:, :, 0, 0]).coupling_rows()
+    rows = [row | {"h": MAX_ORDER, "from_h": MAX_ORDER} for row in rows]
+    assert len(rows) * MAX_ORDER**2 <= 400_000
+    assert len(records_csv(rows)) * MAX_ORDER**2 < MAX_FILE_BYTES
+
+
+def with_neutral(phases):
+    data = bundled("inverter-single")
+    data["impedances"] = [
+        {"from": "N1", "to": "N2", "phases": "abcn", "r_ohm": 0.06, "x_ohm": 0.02}
+    ]
+    del data["lines"]
+    data["ciders"][1]["phases"] = phases
+    return data
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        *((lambda case=case: bundled(case), "PV") for case in ("inverter", "inverter-resonant")),
+        (lambda: bundled("inverter-droop"), "BESS"),
+        (lambda: with_neutral("b"), "PV2"),
+        (lambda: with_neutral(["c", "ground"]), "PV2"),
+        (mixed_fleet, "BC"),
+    ],
+)
+def test_exported_inverter_stands_in_for_itself(hpf, tmp_path, data, name):
+    path = write_case(tmp_path / "c.yaml", data())
+    hpf("admittance", path, "--converter", name, "--out", ".", "--max-harmonic", 40, *BRIEFLY)
+
+    def currents(change, as_device):
+        case = data()
+        next(row for row in case["spectra"]["background"] if row["h"] == 5)["percent"] += change
+        case["sources"][0]["voltage_ln_v"] += change
+        if as_device:
+            case["ciders"] = [cider for cider in case["ciders"] if cider["name"] != name]
+            case["include"] = "device.yaml"
+        return hpfcli.solve(hpfcli.load_case(write_case(path, case))).current(name)
+
+    real, stand_in = currents(0, False), currents(0, True)
+    assert abs(stand_in - real).max() < 1e-5 * abs(real).max()
+    real, stand_in = currents(0.02, False) - real, currents(0.02, True) - stand_in
+    assert abs(real[7]).max() > 0.01 * abs(real).max()  # the change at the fifth does couple
+    assert abs(stand_in - real).max() < 2e-3 * abs(real).max()
+
+
+@pytest.mark.parametrize(
+    ("case", "node", "h", "component"),
+    [
+        ("inverter", "N1", 7, "positive"),
+        ("inverter-resonant", "N1", 5, "negative"),
+        ("inverter-droop", "N1", 4, "positive"),
+        ("inverter-single", "N2", 3, "a"),
+        ("fleet", "N2", 11, "b"),
+    ],
+)
+@pytest.mark.parametrize(("prepare", "within"), [(quiet, 1e-4), (dict, 3e-3)])
+def test_scan_predicts_a_small_injection(case, node, h, component, prepare, within):
+    data = prepare(named(case))
+    if component in SEQUENCES:
+        where, meter = {"sequence": component}, SEQUENCES[component].conj() / 3
+    else:
+        where, meter = {"phases": component}, np.eye(3)["abc".index(component)]
+    seen = answers(data, node, h, lambda result: result.voltage(node)[h] @ meter, **where)
+    result = solved(data)
+    whole, passive = (
+        scan(result, node, np.array([50.0 * h]), ignore_progress, (), each).impedances[node]
+        for each in (True, False)
+    )
+    assert whole[component][0] == pytest.approx(seen, rel=within)
+    assert abs(passive[component][0] / seen - 1) > 3 * within
+
+
+@pytest.mark.parametrize("case", ["inverter", "inverter-droop", "inverter-single", "fleet"])
+def test_a_share_is_what_its_current_causes(case):
+    data = named(case)
+    node = data["ciders"][0]["node"]
+    seen = answers(data, node, 7, lambda result: result.voltage(node)[7], phases="a")
+    probe = {"name": "probe", "node": node, "phases": "a", "table": [{"h": 7, "current_a": 1}]}
+    found = contributions(solved(data | {"devices": [probe]}), node, 7)
+    assert found.shares.sum(axis=0) == pytest.approx(found.voltage, abs=1e-8)
+    assert found.shares[found.names.index("probe")] == pytest.approx(seen, abs=0.01 * abs(seen[0]))
