@@ -334,6 +334,19 @@ def test_extreme_grids_get_an_answer(hpf, tmp_path, make, grid, said):
     assert (tmp_path / "impedance.svg").is_file()
 
 
+def test_a_resonance_with_no_loss_has_a_margin_of_zero():
+    data = quiet(bundled("inverter-droop"))
+    data["sources"][0]["r_over_x"] = 0
+    kind = data["cider_types"]["bess"]
+    kind["filter"].update(r1_ohm=0, rd_ohm=0, r2_ohm=0)
+    kind["droop"].update(resistance_ohm=0, voltage_percent=0, frequency_percent=1e-4)
+    outer = 0.2e-3 + 0.15 / (100 * np.pi)
+    resonance = np.sqrt((1 / 0.5e-3 + 1 / outer) / 60e-6) / (2 * np.pi)
+    crossings = impedance(data, 1000, 1400).crossings
+    assert [each.frequency_hz for each in crossings] == pytest.approx([resonance] * 2)
+    assert [each.margin_deg for each in crossings] == [0, 0]
+
+
 def test_a_converter_that_is_unstable_by_itself_says_so(hpf, tmp_path):
     # P control through a delay is stable below kp = pi L / (2 Td).
     for share, stable in ((0.97, True), (1.03, False)):

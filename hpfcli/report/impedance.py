@@ -111,13 +111,16 @@ def impedance_notes(found: ConverterImpedance) -> list[str]:
     else:
         finding = f"The least margin is {number(least.margin_deg, '.1f')} deg at "
         finding += f"{least.frequency_hz:.1f} Hz"
-        finding += ": expect an oscillation to grow near there." if least.margin_deg < 0 else "."
+        if least.margin_deg < 0:
+            finding += ": expect a growing oscillation."
+        else:
+            finding += "." if least.margin_deg else ": nothing damps that resonance."
     alone = "with no load" if found.holds_voltage else "on an ideal source"
     own = f"The converter by itself, {alone}, is stable."
     if not found.stable_alone:
         own = (
             f"The converter by itself, {alone}, is unstable ({found.growth_alone_per_s:+.3g} 1/s), "
-            "so margins may mislead."
+            "so positive margins say little."
         )
     scope = (
         "Margins prove no stability: they cover this range and this operating point, and assume "

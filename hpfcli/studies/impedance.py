@@ -29,6 +29,8 @@ _DEFAULT_ORDERS = 100, 1000  # the least and the most at which the curve ends by
 _MOST_ADDED = 3000  # points, where the curves turn quickly
 _IDEAL = 1e-9  # per unit: an impedance below it is a short circuit, and an admittance an open one
 _LOSSLESS = 1e-9  # of an admittance: a real part below it is rounding
+_UNDAMPED_DEG = 1e-4  # a margin below it is that of a loop with no loss
+_NARROWEST_HZ = 1e-3  # a band or a gap below it is a pole or a zero on the axis
 _DELAY_TO_ORDER, _DELAY_ERROR = 100, 1e-4
 
 
@@ -207,7 +209,8 @@ class _Sampler:
             converter[own, own],
             converter[own, own] + through_others(grid + converter, own) - in_grid,
             self._idealised(grid[own, own] + in_grid),
-            *(np.nan if each is None else converter[each, own] for each in (below, above)),
+            np.nan if below is None else converter[below, own],
+            np.nan if above is None else converter[above, own],
             0.0 if abs(least) < _LOSSLESS * abs(block).max() else least,
         )
 
@@ -279,9 +282,21 @@ def _bands(sampler: _Sampler, component: str, with_mirror: bool, frequencies: Ar
     edges = [hertz for hertz, _ in sign_changes(passivity, frequencies)]
     first, last = frequencies[[0, -1]].tolist()
     edges = [first] * (passivity(first) < 0) + edges + [last] * (passivity(last) < 0)
+    if last - first > _NARROWEST_HZ:
+        edges = _without_close_pairs(edges)
     return [
         Band(component, with_mirror, *ends) for ends in zip(edges[::2], edges[1::2], strict=True)
     ]
+
+
+def _without_close_pairs(edges: list[float]) -> list[float]:
+    kept: list[float] = []
+    for edge in edges:
+        if kept and edge - kept[-1] < _NARROWEST_HZ:
+            kept.pop()
+        else:
+            kept.append(edge)
+    return kept
 
 
 def _loop_gain(sampler: _Sampler, component: str, hertz: float) -> float:
@@ -294,6 +309,8 @@ def _crossings(sampler: _Sampler, component: str, frequencies: Array) -> list[Cr
     found = []
     for hertz, rising in sign_changes(partial(_loop_gain, sampler, component), frequencies):
         point = sampler.at(hertz)[component]
+        if not np.isclose(abs(point.looped) / (abs(point.grid) or np.nan), 1, rtol=0.01):
+            continue  # a jump, as where a measured device's table ends
         converter_deg, grid_deg = (-np.degrees(np.angle([point.looped, point.grid]))).tolist()
         margin = _margin(grid_deg - converter_deg, rising)
         ohms = float(1 / abs(point.grid))
@@ -308,6 +325,8 @@ def _margin(apart_deg: float, rising: bool) -> float:
     right, which depends on whether its size is `rising` there.
     """
     size = abs(180 - abs(apart_deg))
+    if size < _UNDAMPED_DEG:
+        return 0.0
     return -size if (apart_deg > 180 if rising else apart_deg < -180) else size
 
 

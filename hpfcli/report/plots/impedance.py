@@ -21,9 +21,13 @@ from hpfcli.studies.impedance import ConverterImpedance
 from hpfcli.ties import ranked
 
 _LABELLED = 4  # crossings in one panel, the least margins first
-_OWN = {"color": COLOURS[0], "label": "converter"}
-_LOOPED = {"color": COLOURS[4], "linestyle": "--", "label": "with its mirror's loop"}
-_GRID = {"color": "black", "linewidth": 1, "label": "grid"}
+_OWN: dict[str, Any] = {"color": COLOURS[0], "label": "converter"}
+_LOOPED: dict[str, Any] = {
+    "color": COLOURS[4],
+    "linestyle": "--",
+    "label": "with its mirror's loop",
+}
+_GRID: dict[str, Any] = {"color": "black", "linewidth": 1, "label": "grid"}
 
 
 @styled

@@ -18,6 +18,7 @@ from hpfcli.solvers.newton.hybrid import real_form
 from hpfcli.solvers.sparse.nodal import off_zero
 
 _NEARLY_SINGULAR = 1e-6  # a singular value, with states in their sizes and time in radians
+_OTHER_BLOCKS = 70  # what else is held meanwhile, in Toeplitz blocks
 
 
 @dataclass
@@ -76,7 +77,8 @@ def bytes_needed(form: Form, harmonic_count: int) -> int:
     rows, width = len(form.odd_rows) - len(form.states), 2 * harmonic_count
     loop = terms * (terms + form.port_size)
     solving = max(2 * terms * signals + loop, 3 * loop)
-    return 8 * width**2 * max(solving, rows * (form.port_size + 2 * form.phases) + 60)
+    answering = rows * (form.port_size + 2 * form.phases)
+    return 8 * width**2 * (max(solving, answering) + _OTHER_BLOCKS)
 
 
 def _closed_loop(
