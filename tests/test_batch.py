@@ -19,7 +19,8 @@ def records(outcome):
 
 
 def test_bundled_cases_meet_their_baselines(hpf):
-    assert len(records(hpf("batch", CASES, "--baseline", ROOT / "tests/baselines", "--json"))) == 6
+    found = records(hpf("batch", CASES, "--baseline", ROOT / "tests/baselines", "--json"))
+    assert len(found) == len(list(CASES.glob("*.yaml")))
 
 
 @pytest.fixture

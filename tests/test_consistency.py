@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import CIDER_TYPES, LINE_TYPES, ROOT, one_converter, solved, source, write_case
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hpfcli.dynamics import fast_modes, stepper
@@ -82,7 +82,10 @@ def random_site(seed):
     return data
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
+@example(66)  # a mode decays with only 1.6 1/s
+@example(45)  # one grows
+@example(405)  # a converter's fourth wire is the only path to ground
 @given(st.integers(0, 10**6))
 def test_what_is_stable_also_verifies(seed):
     result = solved(random_site(seed))

@@ -139,7 +139,8 @@ def test_dead_time_makes_the_harmonics_of_a_square_wave():
         "dead_time_band_percent": 1,
         "power_hz": 0.01,
     }
-    current = solved(alone(kind, z_ohm=0, phases="a", p_kw=4)).current("C")[:, 0]
+    data = alone(kind, z_ohm=0, phases="a", p_kw=4) | {"base": {"power_kw": 0.1}}
+    current = solved(data).current("C")[:, 0]
     for h in (3, 5, 7):
         volts = 4 / np.pi / h * 2 * 400 * 0.05e-6 * 16000 / np.sqrt(2)
         assert abs(current[h]) == pytest.approx(volts / (h * 100 * np.pi * 0.03), rel=0.01)

@@ -17,9 +17,10 @@ class PhaseModel:
 
     Arrays are [unknown, converter, instant]. `output` is a slice of the unknowns. Unless the
     output is a state, it has unknowns of its own, with no mass. `angle` is each clock's at time 0.
+    The output includes the current of a `leak`, a conductance that the grid has at the terminal.
     """
 
-    def __init__(self, equations: Equations, setpoint: Array, angle: Array) -> None:
+    def __init__(self, equations: Equations, setpoint: Array, angle: Array, leak: Array) -> None:
         self.equations, self.setpoint, self.angle = equations, setpoint, angle
         form = equations.form
         self.width = form.phases
@@ -45,8 +46,9 @@ class PhaseModel:
                 self._matrix[:, d, d + 1] -= equations.omega
                 self._matrix[:, d + 1, d] += equations.omega
         self._direct = self._zero_sequence()
+        self._direct[:, count:, count:] += leak[:, None, None] * np.eye(self.width)
 
-        if (behind_output := self._output_state()) is not None:
+        if (behind_output := self._output_state()) is not None and not leak.any():
             first = int(np.flatnonzero(own == behind_output)[0])
             self.output = slice(first, first + self.width)
         else:
@@ -156,7 +158,8 @@ class PhaseModel:
         if self.width == 3:
             parts = np.stack([np.ones(clock.shape), clock.real, clock.imag], axis=-1)
             park = np.tensordot(parts, self._spread, 1)
-            whole = park.swapaxes(2, 3) @ whole @ park + self._direct[:, None]
+            whole = park.swapaxes(2, 3) @ whole @ park
+        whole += self._direct[:, None]
         if self.size == self._count:
             return whole[:, :, : self.size]
         own = np.broadcast_to(-np.eye(self.size)[:, self.output], (*whole.shape[:3], self.width))

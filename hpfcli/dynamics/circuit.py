@@ -10,6 +10,7 @@ from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
 
 MAX_CONVERTERS = 100
+_LEAK_PU = 1e-2
 
 
 def require_lumped(network: Network, study: str) -> None:
@@ -75,6 +76,12 @@ class LumpedGrid:
         self.e = self.g = sparse.csr_array((self.size, self.size))
         for group in groups:
             self._stamp(group)
+        self.leaks = self._leaks(groups)
+        self.leakage = sparse.csr_array((self.size, self.size))
+        for fleet, siemens in zip(network.fleets, self.leaks, strict=True):
+            u = self.incidence(fleet.branches)
+            self.leakage += u.T @ sparse.diags_array(np.repeat(siemens, fleet.form.phases)) @ u
+        self.g = self.g + self.leakage
         terminals = [self._unit[:0]]
         for fleet, rows in zip(network.fleets, currents, strict=True):
             u, own = self.incidence(fleet.branches), self._unit[rows]
@@ -87,6 +94,22 @@ class LumpedGrid:
                 self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
         self.to_imposed = sparse.vstack(terminals, "csr")
         self.from_outputs = self.to_imposed.T
+
+    def _leaks(self, groups: list[Branches]) -> list[Array]:
+        """By fleet and converter, a conductance across its terminal, which its output makes up for.
+
+        Only one that is a part's sole path to ground has any: the grid must be regular by itself.
+        """
+        fleets = self.network.fleets
+        holding = [fleet.conducting for fleet in fleets if fleet.form.holds_voltage]
+        is_afloat = np.append(self.network.ungrounded_parts(groups + holding) > 0, False)
+        leaks = []
+        for fleet in fleets:
+            ends = np.hstack([fleet.branches.start, fleet.branches.end])
+            is_needed = is_afloat[ends].any(axis=1) & (fleet.conducting.path == "branch")
+            rated = fleet.equations.rated_va / fleet.equations.nominal_v**2
+            leaks.append(_LEAK_PU * rated * is_needed)
+        return leaks
 
     def _aids_as_references(self, groups: list[Branches]) -> list[Branches]:
         """Where only the aids ground a part, they set its common mode: their currents sum to zero.

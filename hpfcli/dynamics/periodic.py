@@ -43,9 +43,9 @@ class PeriodicSystem:
         weights = [abs(grid.e.diagonal())]
         masses = [np.zeros(0)]
         outputs, first = [np.zeros(0, int)], grid.size
-        for fleet in network.fleets:
+        for fleet, leak in zip(network.fleets, grid.leaks, strict=True):
             equations = without_delays(fleet.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
-            model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0])
+            model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0], leak)
             self.models.append(model)
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
             self.owners += [(f"converter {name}", state) for name in names for state in model.names]
@@ -107,8 +107,8 @@ def _passive_with_frozen_loads(solution: Solution) -> list[Branches]:
     if loads is None:
         return network.passive
     shares = np.array([each.shares for each in network.case.loads])[loads.branches.owner]
-    voltage = loads.branches.voltages(solution.fundamental)[:, 0]
-    series, parallel = loads.drawn(voltage) / voltage * shares.T
+    level = abs(loads.branches.voltages(solution.fundamental)[:, 0])  # so a zero part stays zero
+    series, parallel = loads.drawn(level) / level * shares.T
     frozen = shares.any(axis=1) & ((series + parallel).real >= 0)
     ports = loads.branches.select(frozen)
     kept = []

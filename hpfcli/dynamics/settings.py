@@ -18,7 +18,6 @@ from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.solution import Solution
 
-_LEAK_PU = 1e-4
 _TRIAL_TURN = np.exp(0.05j)
 
 
@@ -33,15 +32,7 @@ class Settings:
         pairs = zip(self.network.fleets, models, strict=True)
         self._locked = [(fleet, model) for fleet, model in pairs if _needs_clock(fleet, flow)]
         self._emf = grid.emf_inputs(orders)
-        # A converter may be a part's only path to ground, so each stands as a small conductance.
-        self._leak = sparse.csr_array((grid.size, grid.size))
-        for fleet in self.network.fleets:
-            rated = fleet.equations.rated_va / fleet.equations.nominal_v**2
-            siemens = sparse.diags_array(np.repeat(_LEAK_PU * rated, fleet.form.phases))
-            self._leak += (
-                grid.incidence(fleet.branches).T @ siemens @ grid.incidence(fleet.branches)
-            )
-        self._fundamental = splu((grid.g + self._leak + 1j * grid.omega * grid.e).tocsc())
+        self._fundamental = splu((grid.g + 1j * grid.omega * grid.e).tocsc())
         load_v = self.loads.branches.voltages(flow.fundamental)[:, 0] if self.loads else None
         self.inputs, self.norton = self._inputs(load_v, flow.voltages_at(orders))
 
@@ -49,7 +40,9 @@ class Settings:
         """The grid's unknowns at the fundamental, for these outputs of the converters."""
         voltages = np.zeros(self.grid.size, complex)
         voltages[: self.network.size] = flow.fundamental[:-1]
-        driving = self.inputs[:, 0] + self.grid.from_outputs @ outputs + self._leak @ voltages
+        driving = (
+            self.inputs[:, 0] + self.grid.from_outputs @ outputs + self.grid.leakage @ voltages
+        )
         return self._fundamental.solve(driving)
 
     def _inputs(self, load_v: Array | None, voltages: Array) -> tuple[Array, Array]:

@@ -4,15 +4,18 @@ It starts from a fundamental power flow, with the controllers slightly disturbed
 """
 
 from collections import deque
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid, require_size
+from hpfcli.dynamics.pace import Pace, is_slow
 from hpfcli.dynamics.radau import STAGES, Radau
 from hpfcli.dynamics.settings import Settings
 from hpfcli.dynamics.stepper import StepFailed, Stepper
@@ -28,10 +31,8 @@ _STEPS_PER_ORDER = 3
 _KICK = 2e-3
 _DELAY_ERROR = 1e-7
 _STAGNANT_PERIODS = 40
-_HEADWAY_PERIODS = 4
 _ROUNDING = 5e-10  # of the largest phasor
 _NEGLIGIBLE = 3  # times what counts as settled
-_AT_REST = 0.02  # of the largest movement since the settings last followed
 
 
 class SimulationError(Exception):
@@ -59,15 +60,16 @@ class Simulation:
         )
         self.models: list[PhaseModel] = []
         self.changes: list[float] = []
+        self.periods = 0
         self._start(fundamental_power_flow(network, progress))
 
     def _start(self, flow: Solution) -> None:
         random = np.random.default_rng(0)
         states, outputs = [], [np.zeros(0)]
-        for fleet in self.network.fleets:
+        for fleet, leak in zip(self.network.fleets, self.grid.leaks, strict=True):
             angle, imposed = flow.imposed(fleet)
             equations = without_delays(fleet.equations, self.orders[-1], _DELAY_ERROR)
-            model = PhaseModel(equations, fleet.setpoint, angle)
+            model = PhaseModel(equations, fleet.setpoint, angle, leak)
             steady = clean_steady_state(equations, imposed, fleet.setpoint)
             outputs.append(np.outer(steady.output * np.exp(1j * angle), fleet.balanced).ravel())
             self.models.append(model)
@@ -80,7 +82,7 @@ class Simulation:
         phasors = self.settings.sinusoidal(np.concatenate(outputs), flow)
         self.stepper = Stepper(self.radau, self.models, np.sqrt(2) * phasors.real, states)
 
-    def _period(self, fading_in: bool) -> tuple[Array, list[Array]]:
+    def _phasors_of_period(self, fading_in: bool) -> tuple[Array, list[Array]]:
         """The phasors of the grid's unknowns and of each fleet's states. Order 0 is the mean."""
         turning = self._turning.copy()
         if fading_in:
@@ -99,16 +101,22 @@ class Simulation:
         analyse *= self.radau.weights[:, None]
         return unknowns @ analyse, [each @ analyse for each in states]
 
-    def run(self, settled_pu: float, most_periods: int) -> Solution:
+    def run(
+        self, settled_pu: float, most_periods: int, is_stable: Callable[[], bool] = lambda: False
+    ) -> Solution:
         """Settled means that no phasor moves by `settled_pu` a period, for the DFT's five.
 
         Where currents are many times the base, rounding alone moves them further than that. Up to
-        ten times as much is then allowed.
+        ten times as much is then allowed. If settling takes long, and the system `is_stable`, the
+        rest of the way is found by shooting, which would reach an unstable steady state too.
         """
         recent: deque[tuple[Array, list[Array]]] = deque(maxlen=DFT_PERIODS)
-        pace, changes, last = _Pace(settled_pu), self.changes, None
-        for period in range(1, most_periods + 1):
-            recent.append(self._numbered_period(period))
+        pace, changes, last = Pace(settled_pu), self.changes, None
+        is_shooting = False
+        while self.periods < most_periods:
+            if is_shooting and changes[-1] > settled_pu:
+                self._shoot(recent[-1][0], most_periods - self.periods - 1)
+            recent.append(self._period())
             solution = self._solution(*recent[-1])
             watched = _in_per_unit(solution)
             if last is None:
@@ -116,28 +124,59 @@ class Simulation:
                 pace.settled_pu = settled_pu = float(np.clip(rounding, settled_pu, 10 * settled_pu))
             else:
                 changes.append(float(abs(watched - last).max()))
-                self.progress(f"Period {period}: phasors still move by {changes[-1]:.0e} p.u.")
-                if pace.is_due(changes):
+                self.progress(
+                    f"Period {self.periods}: phasors still move by {changes[-1]:.0e} p.u."
+                )
+                if pace.is_due(changes) or is_shooting:
                     pace.followed(self.settings.follow(solution, _NEGLIGIBLE * settled_pu), changes)
             last = watched
             if pace.periods >= DFT_PERIODS and max(changes[-DFT_PERIODS:]) <= settled_pu:
-                unknowns, states = zip(*recent, strict=True)
-                mean_states = [np.mean(each, axis=0) for each in zip(*states, strict=True)]
-                solution = self._solution(np.mean(unknowns, axis=0), mean_states)
-                solution.iterations, solution.residual = period, max(changes[-DFT_PERIODS:])
-                return solution
+                return self._mean_of(recent)
+            if not is_shooting and is_slow(changes, settled_pu):
+                is_shooting = is_stable()
             n = _STAGNANT_PERIODS
-            if period > 2 * n + 1 and max(changes[-n:]) > 0.9 * max(changes[-2 * n : -n]):
+            if len(changes) > 2 * n and max(changes[-n:]) > 0.9 * max(changes[-2 * n : -n]):
                 break
         moving = f", phasors still move by {changes[-1]:.1e} p.u. a period" if changes else ""
-        raise SimulationError("did not settle", f"after {period} periods{moving}")
+        raise SimulationError("did not settle", f"after {self.periods} periods{moving}")
 
-    def _numbered_period(self, period: int) -> tuple[Array, list[Array]]:
+    def _mean_of(self, recent: Iterable[tuple[Array, list[Array]]]) -> Solution:
+        unknowns, states = zip(*recent, strict=True)
+        mean_states = [np.mean(each, axis=0) for each in zip(*states, strict=True)]
+        solution = self._solution(np.mean(unknowns, axis=0), mean_states)
+        solution.iterations, solution.residual = self.periods, max(self.changes[-DFT_PERIODS:])
+        return solution
+
+    def _shoot(self, phasors: Array, most_periods: int) -> None:
+        """Move the present state to where a period leaves it as it is."""
+        stepper = self.stepper
+        sizes = [np.maximum(abs(phasors).max(axis=1), 1), *(model.scales for model in self.models)]
+        bounds = np.cumsum([each.size for each in sizes])[:-1]
+
+        def present() -> Array:
+            parts = zip([stepper.z, *stepper.states], sizes, strict=True)
+            return np.concatenate([(part / size).ravel() for part, size in parts]) + 0j
+
+        def after_a_period(start: Array) -> Array:
+            parts = zip(np.split(start.real, bounds), sizes, strict=True)
+            stepper.z, *stepper.states = (part.reshape(size.shape) * size for part, size in parts)
+            self._period()
+            self.progress(f"Period {self.periods}: shooting for the steady state")
+            return present()
+
+        if most_periods > 1:
+            start = present()
+            first = after_a_period(start)
+            tolerance = max(1e-4 * abs(first - start).max(), 1e-11)
+            fixed_point(after_a_period, first, tolerance, 30, min(most_periods - 1, 40))
+
+    def _period(self) -> tuple[Array, list[Array]]:
+        self.periods += 1
         try:
-            return self._period(fading_in=period == 1)
+            return self._phasors_of_period(fading_in=self.periods == 1)
         except StepFailed as failure:
             case, fleet = self.network.case, self.network.fleets[failure.fleet]
-            seconds = (period - 1) / case.frequency_hz + failure.time
+            seconds = (self.periods - 1) / case.frequency_hz + failure.time
             name = case.ciders[fleet.branches.owner[failure.entry]].name
             detail = f"converter '{name}' could not be followed beyond {seconds:.3f} s"
             raise SimulationError("broke down", detail) from None
@@ -153,46 +192,17 @@ class Simulation:
             flows.append((network.active_loads.branches, -self.settings.norton[:, None]))
         imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
-        for fleet, model, own in zip(network.fleets, self.models, states, strict=True):
+        by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=True)
+        for fleet, model, own, leak in by_fleet:
             at_terminal, imposed = np.split(imposed, [fleet.branches.start.size])
-            injected = own[model.output, :, 1:].swapaxes(0, 1)
-            if fleet.form.holds_voltage:
-                injected = at_terminal.reshape(injected.shape)
+            injected = at_terminal = at_terminal.reshape(len(fleet), -1, len(orders))
+            if not fleet.form.holds_voltage:
+                output = own[model.output, :, 1:].swapaxes(0, 1)
+                injected = output - leak[:, None, None] * at_terminal
             flows.append((fleet.branches, -injected))
             if (link := model.dc_voltage(own)) is not None:
                 dc_voltages.update(zip(fleet.branches.owner.tolist(), link, strict=True))
         return Solution(network, orders, voltages, flows, dc_voltages=dc_voltages)
-
-
-class _Pace:
-    """When the settings follow the phasors.
-
-    At first they are held, so that only the system itself can make the disturbance grow. Then they
-    follow after every period or, if that makes no headway, whenever the system has come to rest.
-    `periods` counts those since they first followed.
-    """
-
-    def __init__(self, settled_pu: float) -> None:
-        self.settled_pu, self.periods = settled_pu, 0
-        self._moves: list[float] = []
-        # From which of the changes on it waits for rest. The first is that of the fading in.
-        self._since: int | None = 1
-
-    def is_due(self, changes: list[float]) -> bool:
-        self.periods += bool(self._moves)
-        if self._since is None:
-            return True
-        return changes[-1] <= max(
-            _AT_REST * max(changes[self._since :], default=0), self.settled_pu
-        )
-
-    def followed(self, moved_pu: float, changes: list[float]) -> None:
-        moves = self._moves
-        moves.append(moved_pu)
-        is_eager = self._since is None or len(moves) == 1
-        earlier = moves[-2 * _HEADWAY_PERIODS : -_HEADWAY_PERIODS]
-        stalls = bool(earlier) and moved_pu > max(*earlier, self.settled_pu)
-        self._since = None if is_eager and not stalls else len(changes)
 
 
 def _in_per_unit(solution: Solution) -> Array:

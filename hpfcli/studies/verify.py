@@ -1,7 +1,9 @@
 """A harmonic solution held against a simulation of the same case."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.spectra import Spectra
 from hpfcli.studies.compare import phasor_errors
-from hpfcli.studies.stability import assess_stability
+from hpfcli.studies.stability import Stability, assess_stability
 
 # Class 0.5 instrument transformers (IEC 61869), as the paper's appendix tabulates them:
 # up to which order, per cent in magnitude, and mrad in angle.
@@ -114,10 +116,20 @@ def verify(
     require_lumped(network, "verify")
     settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-7))
     simulation = Simulation(network, progress, result.solved_harmonic)
+
+    @cache
+    def stability() -> Stability | None:
+        with suppress(InputError, NoSolutionError):
+            return assess_stability(result, progress, 1)
+        return None
+
+    def is_stable() -> bool:
+        return (found := stability()) is not None and found.stable
+
     try:
-        solution = simulation.run(settled_pu, most_periods)
+        solution = simulation.run(settled_pu, most_periods, is_stable)
     except SimulationError as failure:
-        raise _explained(failure, result, progress) from None
+        raise _explained(failure, stability()) from None
     simulated = Result(solution, "time-domain", "radau")
     errors = []
     for ours, theirs in zip(result.spectra, simulated.spectra, strict=True):
@@ -129,11 +141,9 @@ def verify(
     )
 
 
-def _explained(failure: SimulationError, result: Result, progress: Progress) -> SimulationError:
+def _explained(failure: SimulationError, stability: Stability | None) -> SimulationError:
     """A simulation can fail for reasons of its own, so only a growing mode makes it divergence."""
-    try:
-        stability = assess_stability(result, progress, 1)
-    except (InputError, NoSolutionError):
+    if stability is None:
         detail = f"{failure.detail}. Its modes could not be found, so the cause is not known"
         return SimulationError(failure.outcome, detail)
     if not stability.stable:
