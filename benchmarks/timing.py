@@ -8,6 +8,7 @@ import time
 
 import hpfcli
 from hpfcli.case.writer import dump_yaml
+from hpfcli.cider.assemble import forget_types
 from hpfcli.output.files import write_files
 from hpfcli.output.results import result_document, result_files
 
@@ -35,6 +36,7 @@ def seconds(work):
 def hpf_solve(path, method="coupled", **options):
     def task():
         case = hpfcli.load_case(path)
+        forget_types()
         return seconds(lambda: hpfcli.solve(case, method, **options))
 
     return task

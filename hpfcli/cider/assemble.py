@@ -12,11 +12,32 @@ from hpfcli.cider.program import Compiler
 from hpfcli.cider.signals import CONSTANTS, ModelError, Signal, Sum
 from hpfcli.cider.unit import Declared, Unit
 
+_MOST_REMEMBERED = 1000
+_remembered: dict[tuple[object, ...], tuple[Form, Parameters]] = {}
+
 
 def assemble(
     kind: CiderType, frequency_hz: float, nominal_v: float, with_dc: bool
 ) -> tuple[Form, Parameters]:
     """`nominal_v` lies across the terminal. Raises `ModelError` if the equations are not whole."""
+    if not type(kind).__module__.startswith("hpfcli."):
+        return _traced(kind, frequency_hz, nominal_v, with_dc)
+    # A sweep solves the same types over and over. A user's equations may read more than keys.
+    key = type(kind), kind.model_dump_json(), frequency_hz, nominal_v, with_dc
+    if key not in _remembered:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            forget_types()
+        _remembered[key] = _traced(kind, frequency_hz, nominal_v, with_dc)
+    return _remembered[key]
+
+
+def forget_types() -> None:
+    _remembered.clear()
+
+
+def _traced(
+    kind: CiderType, frequency_hz: float, nominal_v: float, with_dc: bool
+) -> tuple[Form, Parameters]:
     unit = Unit(kind.phase_count, frequency_hz, nominal_v, with_dc)
     if not kind.holds_voltage:
         unit.setpoint = unit.setpoint / kind.parallel

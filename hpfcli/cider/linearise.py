@@ -132,7 +132,9 @@ class Linearised:
         columns after the states."""
         states = self.equations.form.columns.states
         wanted = self.mean[:, None, :, inputs or slice(states.stop, None)]
-        operators = self.equations.operators(harmonics.reshape(len(harmonics), -1))
+        operators = self.equations.operators(
+            harmonics if harmonics.ndim == 2 else harmonics[:, None]
+        )
         return _solved(self.mean[:, None, :, states], wanted, operators)
 
     def operating_response(self) -> Array:
@@ -203,7 +205,11 @@ def _joined(first: Sidebands, second: Sidebands, offset: int = 0) -> Sidebands:
 def _solved(of_states: Array, of_inputs: Array, operators: Array) -> Array:
     """The states from their own rows, which come first, and then all other rows."""
     count = of_states.shape[-1]
-    left = operators[..., None] * np.eye(count) - of_states[..., :count, :]
+    own = of_states[..., :count, :]
+    shape = np.broadcast_shapes(operators.shape[:-1], own.shape[:-2])
+    left: Array = np.empty((*shape, count, count), np.result_type(operators, own))
+    np.negative(own, out=left)
+    left.reshape(*shape, count * count)[..., :: count + 1] += operators
     try:
         states = np.linalg.solve(left, of_inputs[..., :count, :])
     except np.linalg.LinAlgError:  # right on a pole with no loss, such as a bare coil's at 0 Hz

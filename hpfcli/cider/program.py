@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Program:
     terms: tuple[int, ...]
     uses_clock: bool
 
-    @property
+    @cached_property
     def saturates(self) -> bool:
         return any(step.operation == "tanh" for step in self.steps)
 
@@ -46,17 +47,17 @@ class Program:
         self, signals: Array, factors: Sequence[Any], setpoint: Array, clock: Array | None
     ) -> Array:
         """[signal, converter, sample] -> [term, converter, sample]."""
-        cos, sin = (None, None) if clock is None else (clock.real.copy(), clock.imag.copy())
+        cos, sin = (clock.real, clock.imag) if self.uses_clock and clock is not None else (0, 0)
         values = [setpoint.real[:, None], setpoint.imag[:, None], cos, sin, *signals]
         for operation, inputs, weights, constant in self.steps:
-            if operation != "sum":
-                values.append(_OPERATIONS[operation](*[values[i] for i in inputs]))
-                continue
-            total = None if constant is None else factors[constant]
-            for i, weight in zip(inputs, weights, strict=True):
-                part = values[i] if weight is None else factors[weight] * values[i]
-                total = part if total is None else total + part
-            values.append(total)
+            if operation == "sum":
+                total = None if constant is None else factors[constant]
+                for i, weight in zip(inputs, weights, strict=True):
+                    part = values[i] if weight is None else factors[weight] * values[i]
+                    total = part if total is None else total + part
+                values.append(total)
+            else:
+                values.append(_OPERATIONS[operation](*map(values.__getitem__, inputs)))
         terms = np.empty((len(self.terms), *signals.shape[1:]), signals.dtype)
         for row, term in enumerate(self.terms):
             terms[row] = values[term]

@@ -20,6 +20,7 @@ class SteadyState:
     coefficient of exp(j w t) of those that are odd."""
 
     model: Linearised
+    response: Array  # the model's `operating_response`
     values: Array
     converged: Array
 
@@ -63,7 +64,7 @@ def clean_steady_state(
         if form.program.saturates:
             share = newton.shortened(share, values, aim - values)
         values = values + share[:, None] * (aim - values)
-    return SteadyState(newton.model, aim, (moved <= tolerance) | is_linear)
+    return SteadyState(newton.model, newton.response, aim, (moved <= tolerance) | is_linear)
 
 
 class _NewtonStep:
@@ -73,7 +74,7 @@ class _NewtonStep:
         self.equations, self.port, self.setpoint = equations, port, setpoint
         signals = values[:, equations.form.rows.signals]
         self.model = Linearised.at(equations, signals, setpoint, fineness)
-        self._gain, self._response = self.model.lifted_gain(), self.model.operating_response()
+        self._gain, self.response = self.model.lifted_gain(), self.model.operating_response()
 
     def aim(self, values: Array) -> Array:
         """Where this linearisation leads from these values."""
@@ -86,7 +87,7 @@ class _NewtonStep:
         )
         inputs = np.concatenate([self.port, remainder, constants_of(self.setpoint)], axis=1)
         inputs = with_mirrors(inputs, form.odd_columns[form.columns.states.stop :])
-        return (self._response @ inputs[..., None])[..., 0]
+        return (self.response @ inputs[..., None])[..., 0]
 
     def distance(self, step: Array) -> Array:
         of_states = step[:, self.equations.form.rows.slopes] / self.equations.sizes

@@ -44,7 +44,7 @@ class FollowingInjector(Injector):
         equations = fleet.types.take([each[0] for each in classes])
         steady = clean_steady_state(equations, mean @ level + 0j, mean @ self.setpoint, _ROUGHLY)
         self._first_signals = steady.part(form.rows.signals)[member]
-        self._responses = responses = Responses(steady.model, terminal)
+        self._responses = responses = Responses(steady, terminal)
 
         # A remainder is measured by what it does to the operating point.
         ends = responses.table[:, [0, -1], :, form.port_size :].transpose(0, 2, 3, 1)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.linearise import Linearised
+from hpfcli.cider.signals import CONSTANTS
+from hpfcli.cider.steady import SteadyState
 from hpfcli.solvers.harmonic.terminals import Terminal
 
 
@@ -15,24 +16,25 @@ class Responses:
     adds the response to those, and on one phase `mirrored` that to the odd inputs' conjugates.
     """
 
-    def __init__(self, model: Linearised, terminal: Terminal) -> None:
+    def __init__(self, steady: SteadyState, terminal: Terminal) -> None:
+        model = steady.model
         form, harmonics = model.equations.form, terminal.harmonics
         rows, port = form.rows, slice(form.port_size)
         inputs = form.columns.terms.stop - form.columns.states.stop
+        others = harmonics.k[1:]
+        if form.phases == 1:
+            others = harmonics.of(form.odd_rows[rows.slopes])[1:]
+        higher = model.response(others, slice(form.columns.imposed.start, form.columns.terms.stop))
+        operating = steady.response + 0j
+        self.table = np.concatenate([operating[:, None, :, :inputs], higher], axis=1)
+        self.table[..., port] = self.table[..., port] @ terminal.from_bands
+        self.table[:, :, rows.output] = terminal.to_bands @ self.table[:, :, rows.output]
+        operating[:, rows.output] = terminal.to_bands @ operating[:, rows.output]
+        self.constants, mirrored = np.split(operating[..., inputs:], [len(CONSTANTS)], axis=2)
         self.mirrored = None
-        if form.phases == 3:
-            whole = model.response(harmonics.k)
-        else:
-            operating = model.operating_response()
-            others = model.response(harmonics.of(form.odd_rows[rows.slopes])[1:])
-            direct, self.mirrored = np.split(operating, [others.shape[3]], axis=2)
-            whole = np.concatenate([direct[:, None], others], axis=1)
-            self.mirrored[..., port] *= terminal.from_bands
-            self.mirrored[:, rows.output] *= terminal.to_bands
-        whole[..., port] = whole[..., port] @ terminal.from_bands
-        whole[:, :, rows.output] = terminal.to_bands @ whole[:, :, rows.output]
-        self.constants = whole[:, 0, :, inputs:]
-        self.table = whole[..., :inputs]
+        if form.phases == 1:
+            self.mirrored = mirrored
+            mirrored[..., port] *= terminal.from_bands
         self.odd_inputs = np.flatnonzero(form.odd_columns[form.columns.states.stop :])
 
 

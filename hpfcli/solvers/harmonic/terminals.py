@@ -46,7 +46,7 @@ class Terminal:
         """[converter, k]: `turn ** k`."""
         powers = np.empty((len(turn), len(self.harmonics.k)), complex)
         powers[:, 0], powers[:, 1:] = 1, turn[:, None] ** self.harmonics.step
-        return powers.cumprod(axis=1)
+        return np.multiply.accumulate(powers, axis=1)
 
 
 class ThreePhases(Terminal):
