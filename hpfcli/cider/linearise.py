@@ -211,7 +211,7 @@ def _solved(of_states: Array, of_inputs: Array, operators: Array) -> Array:
     np.negative(own, out=left)
     left.reshape(*shape, count * count)[..., :: count + 1] += operators
     try:
-        states = np.linalg.solve(left, of_inputs[..., :count, :])
+        states: Array = np.linalg.solve(left, of_inputs[..., :count, :])
     except np.linalg.LinAlgError:  # right on a pole with no loss, such as a bare coil's at 0 Hz
         states = np.linalg.solve(left + _LEAK_PER_S * np.eye(count), of_inputs[..., :count, :])
     others = of_states[..., count:, :] @ states + of_inputs[..., count:, :]
