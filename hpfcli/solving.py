@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from hpfcli.case.bounds import MAX_ORDER
+from hpfcli.case.findings import some_of
 from hpfcli.case.schema import Case
 from hpfcli.choices import METHODS, SOLVERS
 from hpfcli.errors import Fault, InputError, NoSolutionError, did_you_mean
@@ -38,16 +39,23 @@ def solve(
     try:
         solution = _finite_solution(case, method, solver, progress or ignore_progress)
     except NoSolutionError as error:
+        cause = f"{error}{_held_voltages(case)}"
         if findings := review_case(case).findings:
-            raise NoSolutionError(_findings_first(findings, error)) from None
-        raise
+            cause = _findings_first(findings, cause)
+        raise NoSolutionError(cause) from None
     solution.warnings += converter_warnings(solution)
     result = Result(solution, method, solver)
     result.add_doubts(*review_result(case, result))
     return result
 
 
-def _findings_first(findings: list[str], error: NoSolutionError) -> str:
+def _held_voltages(case: Case) -> str:
+    names = [f"'{each.name}'" for each in case.generators if each.voltage_setpoint_pu]
+    cause = f" Or the voltage setpoint of generator {some_of(names)} cannot be held: give q_kvar."
+    return cause * bool(names)
+
+
+def _findings_first(findings: list[str], error: str) -> str:
     listed = "".join(f"  {finding}\n" for finding in findings)
     return f"no steady state. This input looks wrong:\n{listed}If it is as meant: {error}"
 

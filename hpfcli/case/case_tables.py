@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hpfcli.case.bounds import MAX_TABLE_ROWS
+from hpfcli.case.emission_table import binned_header, read_binned
 from hpfcli.case.tables import TableFile, read_rows
 from hpfcli.case.wide_table import read_wide, wide_header
 from hpfcli.case.yaml_reader import TOO_MANY_ROWS, Mapping, locate
@@ -12,6 +13,7 @@ from hpfcli.errors import Fault, InputError
 
 DEVICE_TABLES = {"table": ("h",), "coupling": ("h", "from_h")}
 _SPECTRUM = ("h", "percent")
+_IMPEDANCE = ("h", "r_ohm", "x_ohm")
 
 
 @dataclass
@@ -38,6 +40,10 @@ class CaseTables:
         self._add(self._lines[table], owner, key)
         if is_spectrum:
             owner[key] = self._rows(table, _SPECTRUM)
+        elif key == "emission":
+            self._add_emission(owner, table)
+        elif key not in DEVICE_TABLES:
+            owner[key] = self._rows(table, _IMPEDANCE)
         else:
             owner[key] = []
             self._waiting.append((owner, key, table))
@@ -54,6 +60,20 @@ class CaseTables:
                 given: Any = device.get(part) or []
                 if rows and isinstance(given, list):
                     device[part] = given + rows
+
+    def _add_emission(self, kind: Mapping, table: TableFile) -> None:
+        if table.header_with(_SPECTRUM):
+            kind["emission"] = self._rows(table, _SPECTRUM)
+            return
+        if (header := binned_header(table)) is None:
+            hint = "it must name the columns h and percent, or the power bins, as in `h,10,50,100`"
+            raise InputError(Fault("no header row found", table.name, 1, hint=hint))
+        if "power_percent" in kind:
+            message = f"the columns of {table.name} give the bins already"
+            raise InputError(Fault(message, *locate(kind, ["power_percent"]), "power_percent"))
+        found = read_binned(table, header)
+        self.warnings += [each for each in found.warnings if each not in self.warnings]
+        kind["emission"], kind["power_percent"] = found.rows, found.power_percent
 
     def _device_rows(self, table: TableFile, key: str, hertz: float) -> dict[str, list[Mapping]]:
         header, wide = table.header_with(DEVICE_TABLES[key]), wide_header(table)

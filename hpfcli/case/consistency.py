@@ -56,11 +56,17 @@ def _check_stiff_voltages(case: Case, findings: Findings) -> None:
     stiff += [
         (("ciders", i), c.name, c.node, ABC) for i, c in enumerate(case.ciders) if c.voltage_ln_v
     ]
+    stiff += [
+        (("generators", i), g.name, g.node, ABC)
+        for i, g in enumerate(case.generators)
+        if g.voltage_setpoint_pu
+    ]
     holders: dict[Conductor, str] = {}
     for location, name, node, phases in stiff:
         if other := next((holders[node, p] for p in phases if (node, p) in holders), None):
             message = f"'{other}' already fixes the voltage of node '{node}'"
-            findings.fault(location, message, "put a line or an impedance between them")
+            hint = "give it q_kvar instead of a setpoint, or " * (location[0] == "generators")
+            findings.fault(location, message, f"{hint}put a line or an impedance between them")
         holders.update({(near, p): name for near in reachable([node], joined) for p in phases})
 
 

@@ -10,14 +10,22 @@ from hpfcli.case.schema.connection import ABC, GROUND
 
 def check_converters(case: Case, findings: Findings) -> None:
     for name, model in case.cider_types.items():
-        if flaw := model.flaw(case.frequency_hz):
+        if flaw := model.flaw(case.frequency_hz) or model.emission_flaw(case.spectra):
             findings.fault(("cider_types", name), flaw)
+    doubted = set()
     for position, cider in enumerate(case.ciders):
         if not (kind := case.cider_types.get(cider.type)):
             continue
         if fault := _wiring_fault(cider, kind):
             findings.fault(("ciders", position, "phases"), *fault)
-        kva = abs(cider.power_va) / 1e3
+        power = cider.power_va
+        if not kind.has_equations:
+            if flaw := kind.setpoint_flaw(power):
+                findings.fault(("ciders", position), flaw, "change the power, or add a bin")
+            if cider.type not in doubted and (doubt := kind.emission_doubt(case.spectra, power)):
+                findings.warn(("cider_types", cider.type), doubt)
+                doubted.add(cider.type)
+        kva = abs(power) / 1e3
         if kva > kind.rated_kva * (1 + 1e-9):
             message = f"its setpoint of {kva:.6g} kVA is above its rating of {kind.rated_kva:g} kVA"
             findings.warn(("ciders", position), message)
@@ -29,7 +37,8 @@ def _wiring_fault(cider: Cider, kind: CiderType) -> tuple[str, str] | None:
     if kind.phase_count == 3:
         if cider.phases in (ABC, (*ABC, "n")):
             return None
-        hint = "leave phases out, or give its type `model: inverter` and `phases: 1`"
+        model = "`model: inverter` and " * kind.has_equations
+        hint = f"leave phases out, or give its type {model}`phases: 1`"
         return f"type '{cider.type}' has three phases, which go to a, b and c", hint
     if len(cider.phases) > 2 or cider.phases[0] in ("n", GROUND):
         hint = "give `phases: a` for a phase and the neutral, or `phases: ab` for two phases"

@@ -11,6 +11,7 @@ from typing import Any
 from hpfcli.case.bounds import FORMAT, MAX_INCLUDED_FILES
 from hpfcli.case.case_tables import DEVICE_TABLES, CaseTables
 from hpfcli.case.inputs import recording
+from hpfcli.case.models import is_datasheet
 from hpfcli.case.standards import bundled_standards, find_standard, read_standard
 from hpfcli.case.text import code_page_warning, is_encoding, read_yaml_text, unknown_encoding
 from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
@@ -153,9 +154,13 @@ class _Reader:
             self.digest.update(path.read_bytes())
 
     def inline_tables(self, data: Mapping, folder: Path, encoding: str | None) -> None:
-        devices, spectra = data.get("devices"), data.get("spectra")
-        devices = devices if isinstance(devices, list) else []
-        places = [(each, k) for each in devices if isinstance(each, Mapping) for k in DEVICE_TABLES]
+        spectra = data.get("spectra")
+        places = [(each, key) for each in _mappings(data.get("devices")) for key in DEVICE_TABLES]
+        places += [
+            (each, "per_order") for each in _mappings(data.get("loads")) if "per_order" in each
+        ]
+        datasheets = filter(is_datasheet, _mappings(data.get("cider_types")))
+        places += [(each, key) for each in datasheets for key in ("emission", "impedance")]
         places += [(spectra, name) for name in spectra] if isinstance(spectra, Mapping) else []
         with self.with_earlier_faults():
             for owner, key in places:
@@ -179,6 +184,11 @@ class _Reader:
             yield
         except InputError as error:
             raise InputError(self.faults + error.faults) from None
+
+
+def _mappings(section: Any) -> list[Mapping]:
+    entries = list(section.values()) if isinstance(section, Mapping) else section
+    return [x for x in entries if isinstance(x, Mapping)] if isinstance(entries, list) else []
 
 
 def _beside(folder: Path, name: str) -> Path:

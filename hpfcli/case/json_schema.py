@@ -34,7 +34,9 @@ def case_schema() -> dict[str, Any]:
         section.pop("propertyNames", None)
     spectra, device = properties["spectra"], schema["$defs"]["Device"]["properties"]
     spectra["additionalProperties"] = {"anyOf": [spectra["additionalProperties"], _FILE_NAME]}
-    for table in (device["table"], device["coupling"]):
+    datasheet, load = (schema["$defs"][name]["properties"] for name in ("Datasheet", "Load"))
+    of_datasheet = datasheet["emission"], datasheet["impedance"]
+    for table in (device["table"], device["coupling"], load["per_order"], *of_datasheet):
         table["anyOf"] = [{"type": table.pop("type"), "items": table.pop("items")}, _FILE_NAME]
     properties["standard"]["anyOf"].insert(0, {"type": "string", "title": "name or file name"})
     for key in (*MAY_BE_EMPTY, "include"):

@@ -14,7 +14,7 @@ from hpfcli.errors import did_you_mean
 
 ENTRY_POINTS = "hpfcli.models"
 DEFAULT_MODEL = "cascade"
-_BUILT_IN = {"cascade": "Cascade", "inverter": "Inverter"}
+_BUILT_IN = {"cascade": "Cascade", "inverter": "Inverter", "datasheet": "Datasheet"}
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LONGEST_REASON = 300
 _registered: dict[str, Any] = {}
@@ -22,6 +22,11 @@ _registered: dict[str, Any] = {}
 
 def built_in_models() -> dict[str, Any]:
     return {name: find_model(name) for name in _BUILT_IN}
+
+
+def is_datasheet(kind: dict[str, Any]) -> bool:
+    """Of a type as it is written. A user's model may have keys of the same names."""
+    return str(kind.get("model")).lower() == "datasheet"
 
 
 def known_models() -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from hpfcli.case.bounds import MAX_NODES
 from hpfcli.case.findings import Findings, singular
-from hpfcli.case.models import DEFAULT_MODEL
+from hpfcli.case.models import DEFAULT_MODEL, is_datasheet
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.power import POWER_KEYS
 from hpfcli.case.yaml_reader import Location, locate
@@ -22,6 +22,7 @@ _REFERENCES = (
     ("sources", "spectrum", "spectra"),
     ("loads", "spectrum", "spectra"),
 )
+_NO_ISLAND = "a generator is given its power, so one that carries an island is a source"
 _FALSE = ("false", "no", "off", "0", "f", "n")
 
 
@@ -91,6 +92,10 @@ def _check_types(findings: Findings) -> None:
             check((section, position, key), entry.get(key), target, known)
             for phase, name in _named(entry, "phase_spectra").items():
                 check((section, position, "phase_spectra", phase), name, target, known)
+    spectra = _named(findings.data, "spectra")
+    for name, kind in _named(findings.data, "cider_types").items():
+        if isinstance(kind, dict) and is_datasheet(kind):
+            check(("cider_types", name, "spectrum"), kind.get("spectrum"), "spectra", spectra)
 
 
 def _check_setpoints(findings: Findings) -> None:
@@ -191,7 +196,8 @@ def _check_paths(findings: Findings) -> None:
         elif _control(types, cider) == "grid-forming":
             droops[position] = _text(cider.get("node"))
     if not (feeders or droops):
-        findings.fault((), "a case needs a source or a grid-forming converter", "add `sources`")
+        hint = "add `sources`" + f"; {_NO_ISLAND}" * bool(data.get("generators"))
+        findings.fault((), "a case needs a source or a grid-forming converter", hint)
     starts = [_text(entry.get("node")) for entry in feeders]
     if None in starts:
         return
@@ -213,4 +219,6 @@ def _check_paths(findings: Findings) -> None:
         others = f", nor have the {len(island) - 1} joined to it" * (len(island) > 1)
         hint = did_you_mean(name, sorted(candidates))
         hint = hint if hint.startswith("did") else "check the node names"
+        if any(_text(each.get("node")) in island for _, each in _entries(data, "generators")):
+            hint += f"; {_NO_ISLAND}"
         findings.fault(location, f"node '{name}' has no path to a source{others}", hint)

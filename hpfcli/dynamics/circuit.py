@@ -27,7 +27,7 @@ def require_lumped(network: Network, study: str) -> None:
 
 
 def require_size(network: Network, study: str, states: int, most_states: int) -> None:
-    converters = len(network.case.ciders)
+    converters = sum(map(len, network.fleets))
     if states > most_states or converters > MAX_CONVERTERS:
         size = f"{converters:,} converters" if converters > MAX_CONVERTERS else f"{states:,} states"
         message = (

@@ -188,8 +188,8 @@ class Simulation:
         flows = [
             (g, grid.flow(g, z, orders)) for g in grid.groups if g.section in RESOURCE_SECTIONS
         ]
-        if network.active_loads:
-            flows.append((network.active_loads.branches, -self.settings.norton[:, None]))
+        for each, norton in zip(network.voltage_driven, self.settings.nortons, strict=True):
+            flows.append((each.branches, -norton))
         imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
         by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=True)

@@ -61,9 +61,12 @@ class Fleet:
 
 def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> list[Fleet]:
     volts = nominal.tolist()
+    modelled = {name for name, kind in case.cider_types.items() if kind.has_equations}
+    places = [place for place, cider in enumerate(case.ciders) if cider.type in modelled]
     variants, variant = numbered(
         (c.type, volts[wiring.nodes[c.node]] * (sqrt(3) if c.between_phases else 1))
         for c in case.ciders
+        if c.type in modelled
     )
     built = []
     for name, nominal_v in variants:
@@ -75,11 +78,13 @@ def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> l
     fleets = []
     for number, positions in positions_by(form_of[variant].tolist(), int).items():
         form, meets_setpoint = forms[number]
-        ciders = [case.ciders[position] for position in positions]
+        owners = [places[position] for position in positions]
+        ciders = [case.ciders[owner] for owner in owners]
         members, kinds = numbered(variant[positions].tolist())
         stacked = Parameters.stacked([built[member][1] for member in members])
         types = Equations(form, 2 * np.pi * case.frequency_hz, stacked, np.arange(len(members)))
-        branches = ports("ciders", np.array(positions), *_ends(ciders, form, wiring))
+        ends = converter_ends(ciders, form.phases, bool(form.zero_sequence), wiring)
+        branches = ports("ciders", np.array(owners), *ends)
         setpoint = [sqrt(3) * c.voltage_ln_v if c.voltage_ln_v else c.power_va for c in ciders]
         angle = np.radians([cider.angle_deg or 0.0 for cider in ciders])
         branches = replace(branches, kind=kinds)
@@ -87,13 +92,15 @@ def build_fleets(case: Case, wiring: Wiring, nominal: Array, with_dc: bool) -> l
     return fleets
 
 
-def _ends(ciders: list[Cider], form: Form, wiring: Wiring) -> tuple[Array, Array]:
-    if form.phases == 1:
+def converter_ends(
+    ciders: list[Cider], phases: int, four_wires: bool, wiring: Wiring
+) -> tuple[Array, Array]:
+    if phases == 1:
         start = np.array([wiring.key(each.node, each.phases[0]) for each in ciders])
         returns = [each.phases[1] if len(each.phases) > 1 else each.neutral for each in ciders]
         return start, np.array(list(map(wiring.star_point, (c.node for c in ciders), returns)))
     start = wiring.keys([cider.node for cider in ciders], "abc")
     end = np.full_like(start, GROUNDED)
-    if form.zero_sequence:
+    if four_wires:
         end[:] = [[wiring.star_point(cider.node, cider.neutral)] for cider in ciders]
     return start, end

@@ -1,15 +1,17 @@
 """Loads: a linear circuit and, for some, a current that follows their fundamental voltage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpfcli.arrays import Array, numbered
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.connection import phase_order
+from hpfcli.case.schema.impedances import ImpedanceRow
 from hpfcli.case.schema.loads import Load
 from hpfcli.case.schema.spectra import SpectrumRow
 from hpfcli.grid.branches import Branches, Circuit, lumped, one_kind_each, ports, series_rlc
+from hpfcli.grid.tabulated import tabulated_admittance
 from hpfcli.grid.wiring import Wiring
 
 _NO_ZIP = (0.0, 0.0, 1.0)
@@ -95,6 +97,10 @@ class ActiveLoads:
         norton[:, orders == 1] = (self.linear * voltage - current)[:, None]
         return norton
 
+    def beside_circuit(self, voltages: Array, orders: Array, reactive: Array) -> Array:
+        """The same as `Equipment` gives it, [entry, branch, order]. No load holds a voltage."""
+        return self.norton(voltages[:, 0], orders, self.spectrum(orders))[:, None]
+
 
 def build_loads(
     case: Case, wiring: Wiring, nominal: Array
@@ -122,6 +128,10 @@ def build_loads(
         series, parallel = np.array([given[i] for i in owner[some].tolist()], complex).T
         built += _given_circuits(owner[some], start[some], end[some], series, parallel)
         linear[some] = series + parallel
+    if tables := {i: tuple(x.per_order) for i, x in enumerate(loads) if x.per_order}:
+        some = np.isin(owner, list(tables))
+        built.append(_tabulated(tables, owner[some], start[some], end[some]))
+        linear[some] = built[-1].admittance(np.ones(1)).ravel()[built[-1].kind]
 
     is_active = [x.model != "impedance" or x.spectrum in case.spectra for x in loads]
     active = (np.array(is_active)[owner] & (power != 0)) | (
@@ -143,6 +153,17 @@ def build_loads(
         (pattern[owner] * most + place)[active],
         [_spectrum(case, *each, phase) for each in patterns for phase in range(most)],
     )
+
+
+def _tabulated(
+    tables: dict[int, tuple[ImpedanceRow, ...]], owner: Array, start: Array, end: Array
+) -> Branches:
+    kinds, kind = numbered(tables[each] for each in owner.tolist())
+
+    def admittance(orders: Array) -> Array:
+        return np.array([tabulated_admittance(rows, orders) for rows in kinds])[:, None, None]
+
+    return replace(one_kind_each("loads", owner, start, end, admittance, None), kind=kind)
 
 
 def _given_circuits(

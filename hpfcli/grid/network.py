@@ -12,10 +12,13 @@ from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.converters import build_fleets
+from hpfcli.grid.datasheets import build_datasheets
 from hpfcli.grid.devices import build_devices
+from hpfcli.grid.equipment import Equipment
 from hpfcli.grid.lines import line_branches
 from hpfcli.grid.links import grounding_branches, impedance_branches, join_switches
-from hpfcli.grid.loads import build_loads
+from hpfcli.grid.loads import ActiveLoads, build_loads
+from hpfcli.grid.machines import build_machines
 from hpfcli.grid.meters import Meters
 from hpfcli.grid.shunts import capacitor_branches, filter_branches, reactor_branches
 from hpfcli.grid.sources import build_sources
@@ -37,6 +40,9 @@ class Network:
         self.nodes = wiring.nodes
         self.nominal_v = nominal = nominal_voltages(case, self.nodes)
         load_circuits, self.active_loads = build_loads(case, wiring, nominal)
+        machine_circuits, machines = build_machines(case, wiring, nominal)
+        datasheet_circuits, datasheets = build_datasheets(case, wiring, nominal)
+        self.equipment = machines + datasheets
         self.passive = [
             *line_branches(case, wiring),
             *impedance_branches(case, wiring),
@@ -46,6 +52,8 @@ class Network:
             *reactor_branches(case, wiring, nominal),
             *filter_branches(case, wiring, nominal),
             *load_circuits,
+            *machine_circuits,
+            *datasheet_circuits,
         ]
         self.sources = build_sources(case, wiring)
         self.devices = build_devices(case, wiring)
@@ -54,9 +62,14 @@ class Network:
         self._number_conductors(np.array(wiring.solid, int).reshape(-1, 2))
 
     @property
+    def voltage_driven(self) -> list[ActiveLoads | Equipment]:
+        """All that is a passive circuit beside a current that follows its fundamental voltage."""
+        return [*filter(None, [self.active_loads]), *self.equipment]
+
+    @property
     def branches(self) -> list[Branches]:
-        driven = [*self.sources, *self.devices, *self.fleets, *filter(None, [self.active_loads])]
-        return [*self.passive, *(each.branches for each in driven)]  # type: ignore[attr-defined]
+        driven = [*self.sources, *self.devices, *self.fleets, *self.voltage_driven]
+        return [*self.passive, *(each.branches for each in driven)]
 
     @cached_property
     def base_v(self) -> Array:
@@ -75,7 +88,9 @@ class Network:
         """The orders at which anything but a converter drives the grid."""
         tables = [emf for sources in self.sources for emf in sources.emfs]
         orders = {1}.union(*tables, *(devices.orders for devices in self.devices))
-        return orders.union(*self.active_loads.spectra) if self.active_loads else orders
+        return orders.union(
+            *(spectrum for each in self.voltage_driven for spectrum in each.spectra)
+        )
 
     def node_index(self, name: str) -> int:
         if name not in self.nodes:

@@ -20,6 +20,11 @@ _OVERRIDABLE = ("equations", "model_config")
 _AsNumber = BeforeValidator(lambda text: int(text) if text in ("1", "3") else text)
 
 
+def rating_fits(rated_v: float, nominal_v: float, may_be_split: bool) -> bool:
+    highest = nominal_v * (_SPLIT_PHASE if may_be_split else 1)
+    return nominal_v / _FITS_WITHIN <= rated_v <= highest * _FITS_WITHIN
+
+
 class ConverterModel(CiderType):
     """A converter that is given a power and injects a current.
 
@@ -61,9 +66,7 @@ class ConverterModel(CiderType):
         return self.rated_v
 
     def fits(self, nominal_v: float, between_phases: bool) -> bool:
-        may_be_split = between_phases and self.phases == 1
-        highest = nominal_v * (_SPLIT_PHASE if may_be_split else 1)
-        return nominal_v / _FITS_WITHIN <= self.rated_v <= highest * _FITS_WITHIN
+        return rating_fits(self.rated_v, nominal_v, between_phases and self.phases == 1)
 
     def left_out(self) -> list[str]:
         return ["switching", "saturation", "whatever else its equations lack"]

@@ -17,6 +17,7 @@ def check_definitions(case: Case, doubts: Doubts) -> None:
     if case.origin.keeps_spares:
         return
     spectra = {load.spectrum for load in case.loads}
+    spectra |= {kind.named_spectrum for kind in case.cider_types.values()}
     for source in case.sources:
         spectra |= {source.spectrum, *source.phase_spectra.values()}
     used: dict[str, Collection[str | None]] = {

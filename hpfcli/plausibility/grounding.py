@@ -70,11 +70,14 @@ def _has_star(terminal: Terminal) -> bool:
 
 
 def _supplies(survey: Survey) -> Iterator[tuple[Subject, str, bool]]:
-    """Each source and winding, its node, and whether a current to ground can return through it."""
+    """Each source, star and winding, its node, and whether a current to ground returns there."""
     case = survey.case
     for subject, node, _ in survey.feeders:
         section, position = subject
         yield subject, node, section != "sources" or _has_star(case.sources[int(position)])
+    for position, generator in enumerate(case.generators):
+        if generator.star != FLOATING:
+            yield ("generators", position), generator.node, True
     for position, transformer in enumerate(case.transformers):
         for number, winding in enumerate(transformer.windings):
             yield ("transformers", position), winding.node, _returns(transformer, number)

@@ -48,7 +48,7 @@ def _turned_and_trapped(case: Case, name: str) -> tuple[list[int], list[int]]:
 
 def _least_share(load: Load) -> float:
     """A load that is split into parts, or has its circuit in ohms, was modelled for this effect."""
-    if load.harmonic_circuit or load.harmonic_model == "mixed":
+    if load.harmonic_circuit or load.per_order or load.harmonic_model == "mixed":
         return np.inf
     return _SHARE_IF_CHOSEN if "harmonic_model" in load.model_fields_set else _SHARE_BY_DEFAULT
 

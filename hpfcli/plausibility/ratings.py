@@ -177,6 +177,17 @@ def _check_feeders(survey: Survey, doubts: Doubts, settled: set[int]) -> None:
             doubts.add("feeder", subject, message, _guess(ratio))
 
 
+def check_rated_voltage(
+    survey: Survey, subject: Subject, node: str, rated_ln_v: float, doubts: Doubts
+) -> None:
+    ratio = max(rated_ln_v / survey.nominal(node), _LEAST_RATIO)
+    if not _fits(ratio, _SHUNT_FACTORS["loads"]):
+        message = (
+            f"it is rated {line_to_line(rated_ln_v)}, but {_node_voltage(survey, node, doubts)}"
+        )
+        doubts.add("machine rating", subject, message, _guess(ratio))
+
+
 def _check_shunts(survey: Survey, doubts: Doubts, settled: set[int]) -> None:
     for section, most in _SHUNT_FACTORS.items():
         for position, shunt in enumerate(getattr(survey.case, section)):

@@ -11,6 +11,7 @@ from hpfcli.plausibility.grounding import check_grounding
 from hpfcli.plausibility.lines import check_lines
 from hpfcli.plausibility.load_spectra import check_deltas, check_own_circuits
 from hpfcli.plausibility.loading import check_connected_power, check_solved_loading
+from hpfcli.plausibility.machines import check_held_voltages, check_machines
 from hpfcli.plausibility.phasing import check_phasing
 from hpfcli.plausibility.ratings import check_ratings
 from hpfcli.plausibility.survey import Survey
@@ -39,6 +40,7 @@ def review_result(case: Case, result: Result) -> Review:
     network = result.solution.network
     survey = Survey(network.case, network.nodes, network.nominal_v)
     findings, assumptions = _unsolved(case, survey)
+    check_held_voltages(result, findings)
     check_solved_loading(result, findings)
     check_solved_voltages(result, survey, findings)
     check_own_circuits(result, assumptions)
@@ -48,6 +50,7 @@ def review_result(case: Case, result: Result) -> Review:
 def _unsolved(whole: Case, survey: Survey) -> tuple[Doubts, Doubts]:
     findings, assumptions = Doubts(survey.case), Doubts(survey.case)
     check_ratings(survey, findings)
+    check_machines(survey, findings)
     check_phasing(survey, findings)
     check_grounding(survey, findings)
     check_units(survey, findings)

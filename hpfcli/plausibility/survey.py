@@ -47,6 +47,8 @@ class Survey:
         powers = {
             "loads": [load.power_va for load in case.loads],
             "ciders": [-cider.power_va for cider in case.ciders],
+            "motors": [motor.power_va for motor in case.motors],
+            "generators": [-generator.power_va for generator in case.generators],
         }
         for section, per_var in _SHUNT_POWERS.items():
             powers[section] = [per_var * 1e3 * each.kvar for each in getattr(case, section)]

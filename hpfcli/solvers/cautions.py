@@ -32,6 +32,10 @@ def converter_warnings(solution: Solution) -> list[str]:
             demands[owners] = _modulation(
                 solution.orbits.get(place) or _sinusoidal(solution, fleet)
             )
+    for equipment in solution.network.equipment:
+        if (at := equipment.branches).section == "ciders":
+            level = abs(equipment.along(at.voltages(solution.fundamental))) / equipment.rated_v
+            currents[at.owner] = abs(equipment.power) / equipment.rated_va / level
     warnings = [*_cautions(solution), *generic_designs(case)]
     if (over := demands > 1).any():
         worst = largest(demands)

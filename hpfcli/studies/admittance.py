@@ -106,7 +106,13 @@ def converter_place(case: Case, name: str) -> int:
     if name not in names:
         hint = did_you_mean(name, names) if names else "the case has none"
         raise InputError(Fault(f"no converter '{name}'", hint=hint))
-    return names.index(name)
+    place = names.index(name)
+    if not case.cider_types[case.ciders[place].type].has_equations:
+        message = "it is `model: datasheet`, which has no equations to work out an admittance from"
+        hint = "`hpf scan` shows the grid with its impedance table"
+        where = case.origin.place("ciders", place)
+        raise InputError(Fault(message, *where, f"converter '{name}'", hint))
+    return place
 
 
 def fleet_entry(network: Network, name: str) -> tuple[int, int]:

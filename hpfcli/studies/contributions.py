@@ -70,7 +70,9 @@ def contributions(result: Result, node: str, h: int | None = None) -> Contributi
     voltages = solution.voltages_at(order)
     tables = {id(group.keys): (group, table) for group, table in model.stamped(h)[0]}
     drivers = [each.branches for each in (*network.sources, *network.devices, *network.fleets)]  # type: ignore[attr-defined]
-    for ports in drivers + ([network.active_loads.branches] if network.active_loads else []):
+    for ports in drivers + [each.branches for each in network.voltage_driven]:
+        if h > 1 and ports.section in ("motors", "generators"):
+            continue  # they emit nothing, and are part of the grid like any linear load
         norton = -at_orders(solution.flow(ports), solution.orders, order)
         if id(ports.keys) in tables:
             group, table = tables[id(ports.keys)]

@@ -63,7 +63,9 @@ class CurrentCheck:
     def _class_by_ratio(self) -> CurrentClass:
         network, pcc, table = self._site.network, self.pcc, self.table
         own = self._site.own_sources
-        fault = pcc.short_circuit_current_a or short_circuit_current(network, pcc.node, own)
+        fault = pcc.short_circuit_current_a or short_circuit_current(
+            network, pcc.node, own, self._site.supply_generators
+        )
         ratio = fault / pcc.demand_current_a
         fitting = (
             x for x in table.classes if not x.below_ratio or not reaches(ratio, x.below_ratio)

@@ -15,6 +15,7 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.spectra import Harmonic
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import Branches
+from hpfcli.grid.datasheets import datasheet_types
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.decoupled.method import solve_decoupled
@@ -44,8 +45,13 @@ def _device_labels(case: Case) -> list[str]:
     return [firsts.setdefault(tuple(x.table), f"device '{x.name}'") for x in case.devices]
 
 
+def _type_label(case: Case, name: str) -> str:
+    spectrum = case.cider_types[name].named_spectrum
+    return _label(spectrum) if spectrum else f"converter type '{name}'"
+
+
 def open_orders(case: Case) -> OpenOrders:
-    used = {each.spectrum for each in case.loads}
+    used = case.current_spectra
     for source in case.sources:
         used |= {source.spectrum, *source.phase_spectra.values()}
     found = {
@@ -55,6 +61,10 @@ def open_orders(case: Case) -> OpenOrders:
     }
     for label, device in zip(_device_labels(case), case.devices, strict=True):
         found[label] = _without_angle([row for row in device.table if row.current_a])
+    types = {cider.type for cider in case.ciders}
+    for name, kind in datasheet_types(case).items():
+        if name in types and kind.emission:
+            found[_type_label(case, name)] = _without_angle(kind.emitted(case.spectra))
     return {label: orders for label, orders in found.items() if orders}
 
 
@@ -73,6 +83,9 @@ def _drivers(solution: Solution) -> Iterator[tuple[Branches, Array, Array, bool]
         of_loads = np.array([_label(load.spectrum) for load in case.loads])
         norton = -solution.flow(loads.branches)
         yield loads.branches, of_loads[loads.branches.owner, None], norton, False
+    for at in (each.branches for each in network.equipment if each.spectra):
+        of_types = np.array([_type_label(case, case.ciders[owner].type) for owner in at.owner])
+        yield at, of_types[:, None], -solution.flow(at), False
 
 
 def _with_factors(result: Result) -> Solution | None:

@@ -47,9 +47,16 @@ def _probed(network: Network, node: str, sources: list[Branches]) -> tuple[Array
     return phases, system.voltages(SEQUENCES[0][:, None])
 
 
-def short_circuit_current(network: Network, node: str, own_sources: Collection[int] = ()) -> float:
-    """Three-phase, at nominal voltage, fed by the sources that are not the site's own."""
-    phases, voltages = _probed(network, node, _source_branches(network, own_sources))
+def short_circuit_current(
+    network: Network, node: str, own_sources: Collection[int] = (), generators: Collection[int] = ()
+) -> float:
+    """Three-phase, at nominal voltage, fed by the sources that are not the site's own and by
+    these generators."""
+    feeding = _source_branches(network, own_sources)
+    for group in network.passive:
+        if group.section == "generators" and (some := np.isin(group.owner, list(generators))).any():
+            feeding.append(group.select(some))
+    phases, voltages = _probed(network, node, feeding)
     return float(
         network.nominal_v[network.nodes[node]] / abs(positive_sequence(voltages[phases, 0]))
     )
@@ -87,6 +94,11 @@ class Site:
         )
         self._is_bus = np.zeros(len(network.nodes) + 1, bool)  # ground counts as the last node
         self._is_bus[[network.nodes[name] for name in reachable([node], switched)]] = True
+
+    @property
+    def supply_generators(self) -> list[int]:
+        """The positions of the generators that are on the supply's side."""
+        return [i for i, x in enumerate(self.network.case.generators) if x.node in self._supply]
 
     def _likely_own(self) -> list[int]:
         network, node = self.network, self.node
@@ -176,7 +188,8 @@ class Site:
         return current
 
     def generation_va(self, result: Result, inverters_only: bool) -> float:
-        """Converters that feed in count with their rating, and the rest with what they deliver."""
+        """Converters that feed in and generators count with their rating, and the rest with what
+        they deliver."""
         case = self.network.case
         nodes = reachable([self.node], self._neighbours) - self._supply
         generation = [
@@ -187,6 +200,11 @@ class Site:
         generation += [
             abs(each.power_va) for each in case.loads if (each.p_kw or 0) < 0 and each.node in nodes
         ]
+        if not inverters_only:
+            generation += [
+                x.rated_va for x in case.generators if x.power_va.real > 0 and x.node in nodes
+            ]
+            generation += [x.rated_va for x in case.motors if (x.p_kw or 0) < 0 and x.node in nodes]
         solved = [each.name for each in case.devices if each.node in nodes]
         solved += [case.sources[i].name for i in self.own_sources if not inverters_only]
         return sum(generation) + sum(max(result.power(name).real, 0) * 1e3 for name in solved)

@@ -45,7 +45,7 @@ def screen_stability(result: Result) -> dict[str, float]:
 
 def screen_warnings(result: Result) -> list[str]:
     rates = screen_stability(result)
-    growing = [cider.name for cider in result.case.ciders if rates[cider.name] > 0]
+    growing = [cider.name for cider in result.case.ciders if rates.get(cider.name, 0) > 0]
     if not growing:
         return []
     unstable = [growing[place] for place in ranked([rates[name] for name in growing])]

@@ -93,6 +93,10 @@ def _left_out(case: Case) -> str:
         sentences.append(f"It assumes converters of {GENERIC}.")
     if any(load.model != "impedance" or load.spectrum for load in case.loads):
         sentences.append("Loads are fixed circuits, with no controls or inertia.")
+    if case.motors or case.generators:
+        sentences.append(
+            "Machines are a fixed EMF behind R and L, with no swing, slip or controls."
+        )
     return " ".join(sentences)
 
 

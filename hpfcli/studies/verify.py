@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.case.findings import some_of
 from hpfcli.dynamics.circuit import require_lumped
 from hpfcli.dynamics.simulation import Simulation, SimulationError
 from hpfcli.errors import InputError, NoSolutionError
@@ -60,10 +61,13 @@ class Verification:
 
     @property
     def scope(self) -> str:
+        case = self.result.case
+        names = [f"'{x.name}'" for x in case.ciders if not case.cider_types[x.type].has_equations]
+        sources = f" Converter {some_of(names)} is simulated as a current source, with no controls."
         return (
             f"This compares two solutions of the same averaged model, to order "
             f"{self.result.max_harmonic}. It does not check the model or its input."
-        )
+        ) + sources * bool(names)
 
     @property
     def e_abs_pu(self) -> float:

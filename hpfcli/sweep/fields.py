@@ -12,7 +12,8 @@ Place = tuple[str | int, ...]
 _SELECTOR = re.compile(r"\[(?:(\d+)|(\w+)=([^]]+))]")
 _STEP = re.compile(r"\.([^.[]+)")
 # Giving a power one way replaces the other ways to give it.
-_REPLACES = {"p_kw": "s_kva", "s_kva": "p_kw", "q_kvar": "pf", "pf": "q_kvar"}
+_ACTIVE, _REACTIVE = ("p_kw", "s_kva", "load_percent"), ("q_kvar", "pf", "voltage_setpoint_pu")
+_REPLACES = {key: set(ways) - {key} for ways in (_ACTIVE, _REACTIVE) for key in ways}
 
 
 def find_fields(data: dict[str, Any], path: str) -> list[tuple[str, Place]]:
@@ -91,7 +92,7 @@ def with_values(data: dict[str, Any], values: list[tuple[Place, Any]]) -> dict[s
                 copies[place[:depth]] = owner[key] = copy(owner[key])
             owner = owner[key]
         owner[place[-1]] = value
-        replaced = _REPLACES.get(str(place[-1]))
-        if replaced and (*place[:-1], replaced) not in places:
-            owner.pop(replaced, None)
+        for replaced in _REPLACES.get(str(place[-1]), ()):
+            if (*place[:-1], replaced) not in places:
+                owner.pop(replaced, None)
     return changed

@@ -14,6 +14,7 @@ from hpfcli.case.schema.expectations import Expectations, Pcc
 from hpfcli.case.schema.fields import Name, Order, Positive, Schema
 from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
 from hpfcli.case.schema.loads import Load
+from hpfcli.case.schema.machines import Generator, Motor
 from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
@@ -21,7 +22,10 @@ from hpfcli.case.schema.standards import Standard
 from hpfcli.case.schema.transformers import Transformer
 
 # Resources have their current in the results, so their names share one namespace.
-RESOURCE_SECTIONS = ("sources", "loads", "ciders", "devices", "capacitors", "reactors", "filters")
+RESOURCE_SECTIONS = (
+    *("sources", "loads", "ciders", "devices", "capacitors", "reactors", "filters"),
+    *("motors", "generators"),
+)
 LINK_SECTIONS = ("lines", "switches", "impedances")
 ELEMENT_SECTIONS = (*RESOURCE_SECTIONS, *LINK_SECTIONS, "transformers", "groundings")
 DEFINITION_SECTIONS = ("spectra", "line_types", "cider_types")
@@ -96,6 +100,8 @@ class Case(Schema):
     reactors: list[Reactor] = Field([], description="Shunt reactors.")
     filters: list[Filter] = Field([], description="Passive filters.")
     loads: list[Load] = Field([], description="Loads.")
+    motors: list[Motor] = Field([], description="Induction motors.")
+    generators: list[Generator] = Field([], description="Synchronous generators.")
     devices: list[Device] = Field([], description="Measured devices.")
     ciders: list[Cider] = Field([], description="Converters.")
 
@@ -123,6 +129,13 @@ class Case(Schema):
         if not isinstance(data, dict):
             return data
         return {key: v for key, v in data.items() if v is not None or key not in MAY_BE_EMPTY}
+
+    @property
+    def current_spectra(self) -> set[str | None]:
+        """The names of the spectra that loads and converters use."""
+        types = {cider.type for cider in self.ciders}
+        names = {kind.named_spectrum for name, kind in self.cider_types.items() if name in types}
+        return names | {load.spectrum for load in self.loads}
 
     def unreported(self, orders: Iterable[int]) -> list[str]:
         """A warning, if any of these driven orders is above `max_harmonic`."""

@@ -44,6 +44,27 @@ class CiderType(Schema):
         """Then it injects its power whatever the voltage is."""
         return self.control == "grid-following"
 
+    @property
+    def has_equations(self) -> bool:
+        """Without them it has no waveforms, admittance or modes of its own to work out."""
+        return True
+
+    @property
+    def named_spectrum(self) -> str | None:
+        return None
+
+    def emission_flaw(self, spectra: Any) -> str:
+        """Why it cannot emit what it is given, if it cannot."""
+        return ""
+
+    def emission_doubt(self, spectra: Any, power_va: complex) -> str:
+        """How its emission is read at this setpoint, if that may not be what was meant."""
+        return ""
+
+    def setpoint_flaw(self, power_va: complex) -> str:
+        """Why it does not describe a converter at this setpoint, if it does not."""
+        return ""
+
     def equations(self, unit: Any) -> None:
         raise NotImplementedError
 

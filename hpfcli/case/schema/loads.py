@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from hpfcli.case.schema.connection import Shunt
 from hpfcli.case.schema.fields import AnyCase, Name, NonNegative, Number, Positive, Schema
+from hpfcli.case.schema.impedances import ImpedanceTable
 from hpfcli.case.schema.power import Power
 
 Exponent = Annotated[float, Field(ge=-10, le=10)]
@@ -58,6 +59,11 @@ class Load(Power, Shunt):
     harmonic_circuit: HarmonicCircuit | None = Field(
         None, description="The circuit at harmonics in ohms, instead of `harmonic_model`."
     )
+    per_order: ImpedanceTable = Field(
+        [],
+        description="R and X of each branch by order, instead of `harmonic_model`: rows, or the "
+        "name of a CSV file of them.",
+    )
     spectrum: Name | None = Field(
         None, description="Spectrum of the current it draws, timed by its fundamental current."
     )
@@ -81,7 +87,7 @@ class Load(Power, Shunt):
     @property
     def shares(self) -> tuple[float, float]:
         """How much of it is a series circuit at harmonics, and how much a parallel one."""
-        if self.harmonic_circuit:
+        if self.harmonic_circuit or self.per_order:
             return 0.0, 0.0
         if self.harmonic_model == "mixed":
             series = 0.5 if self.series_percent is None else self.series_percent / 100
@@ -115,6 +121,9 @@ class Load(Power, Shunt):
             raise ValueError("v_low_pu, v_min_pu and v_max_pu must not fall, in this order")
         if self.harmonic_circuit and "harmonic_model" in self.model_fields_set:
             raise ValueError("give only one of harmonic_circuit and harmonic_model")
+        if self.per_order and (self.harmonic_circuit or "harmonic_model" in self.model_fields_set):
+            other = "harmonic_circuit" if self.harmonic_circuit else "harmonic_model"
+            raise ValueError(f"give only one of per_order and {other}")
         if self.series_percent is not None and self.harmonic_model != "mixed":
             raise ValueError("series_percent goes with harmonic_model mixed")
         return self

@@ -13,6 +13,7 @@ def command(paths: tuple[Path, ...]) -> None:
     from hpfcli.case.findings import singular
     from hpfcli.case.load import load_case
     from hpfcli.case.schema.case import ELEMENT_SECTIONS
+    from hpfcli.grid.datasheets import datasheet_types
     from hpfcli.plausibility.review import review_case
     from hpfcli.report import terminal
 
@@ -26,9 +27,12 @@ def command(paths: tuple[Path, ...]) -> None:
         findings, assumptions = review_case(case)
         for warning in (*case.origin.warnings, *findings, *assumptions):
             terminal.warn(warning)
-        used = {each.spectrum for each in case.sources} | {each.spectrum for each in case.loads}
+        used = {each.spectrum for each in case.sources} | case.current_spectra
         used |= {name for source in case.sources for name in source.phase_spectra.values()}
         orders = {row.h for name in used & case.spectra.keys() for row in case.spectra[str(name)]}
+        types = {cider.type for cider in case.ciders}
+        for name, kind in datasheet_types(case).items():
+            orders.update(row.h for row in kind.emitted(case.spectra) if name in types)
         for warning in case.unreported(orders):
             terminal.warn(f"{path}: {warning}")
         counts = {section: len(getattr(case, section)) for section in ELEMENT_SECTIONS}

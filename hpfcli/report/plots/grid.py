@@ -106,6 +106,8 @@ def grid_figure(result: Result) -> Figure:
     for label, marker, elements in (
         ("Source", "s", result.case.sources),
         ("Converter", "o", result.case.ciders),
+        ("Generator", "D", result.case.generators),
+        ("Motor", "h", result.case.motors),
     ):
         points = [places[each.node] for each in elements if each.node in places]
         if points and (len(dots) < 200 or marker == "s"):

@@ -81,7 +81,7 @@ def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
             angles[positions],
         )
         for (kind, (phases, volts)), positions in groups.items()
-        if not case.cider_types[kind].holds_voltage
+        if case.cider_types[kind].has_equations and not case.cider_types[kind].holds_voltage
     ]
     if any(family.interpolated for family in families):
         with suppress(NoSolutionError):

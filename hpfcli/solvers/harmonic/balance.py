@@ -13,6 +13,7 @@ from hpfcli.progress import Progress
 from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
+    EquipmentInjector,
     HoldingInjector,
     Injector,
     LoadInjector,
@@ -42,6 +43,8 @@ def tolerance(network: Network) -> float:
         largest_kva = max(
             largest_kva, 3e-3 * float((abs(loads.admittance) * loads.rated_v**2).max())
         )
+    for equipment in network.equipment:
+        largest_kva = max(largest_kva, 1e-3 * float(equipment.rated_va.max()))
     return max(_TOLERANCE_PU * base_kw / (base_kw + largest_kva), 1e-10)
 
 
@@ -57,7 +60,7 @@ def other_injectors(network: Network, orders: Array, share: float) -> list[Injec
             injectors.append(Injector(devices.branches, orders, devices.norton(orders)))
     if network.active_loads:
         injectors.append(LoadInjector(network.active_loads, orders, share))
-    return injectors
+    return injectors + [EquipmentInjector(each, orders, share) for each in network.equipment]
 
 
 class Balance:
@@ -77,6 +80,18 @@ class Balance:
         voltages = self._iterated.port_voltages(self.stack(currents))
         return _split(voltages.ravel(), [current.shape for current in currents])
 
+    def _show_grid_to(self, injector: EquipmentInjector) -> None:
+        system = self.system.at(injector.fundamental)
+        first = sum(port.start.size for port in self.ports[: self.injectors.index(injector)])
+        rows = slice(first, first + injector.branches.start.size)
+        injected = np.zeros((sum(port.start.size for port in self.ports), 1), complex)
+
+        def respond(currents: Array) -> Array:
+            injected[rows, 0] = currents.ravel()
+            return system.port_voltages(injected)[rows].reshape(currents.shape)
+
+        injector.grid_impedance = injector.equipment.grid_impedance(respond)
+
     def solve(self, start: Array | None = None, careful: bool = False) -> Solution:
         """From the voltages `start` [conductor, order], or else from those of the idle grid."""
         pivoted = self.system.pivoted
@@ -92,6 +107,9 @@ class Balance:
     def _iterate(self, start: Array | None, careful: bool) -> Solution:
         injectors, alone = self.injectors, self.alone
         self._iterated = self.system.at(injectors[0].fundamental) if alone else self.system
+        for each in injectors:
+            if isinstance(each, EquipmentInjector) and len(each.equipment.holders):
+                self._show_grid_to(each)
         if start is None:
             voltages = self._respond([injector.idle(alone) for injector in injectors])
         else:

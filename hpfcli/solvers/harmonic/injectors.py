@@ -14,6 +14,7 @@ from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.devices import Devices
+from hpfcli.grid.equipment import Equipment
 from hpfcli.grid.loads import ActiveLoads
 from hpfcli.grid.sources import Sources
 from hpfcli.solvers.sparse.nodal import off_zero
@@ -75,6 +76,44 @@ class LoadInjector(Injector):
 
     def observe(self, voltages: Array) -> Array:
         return self.first_harmonic(voltages) / self.loads.rated_v[:, None]
+
+
+class EquipmentInjector(Injector):
+    """The state is the fundamental voltage, and the reactive power of those that hold theirs.
+
+    A locked rotor can be stiffer than the grid, and would slow the iteration. So the ports take
+    the circuit's admittance back out of the matrix, for the fundamental that meets the power.
+    """
+
+    def __init__(self, equipment: Equipment, orders: Array, share: float) -> None:
+        branches, balanced = equipment.branches, equipment.balanced
+        if equipment.linear.any():
+            projector = np.outer(balanced, balanced.conj()) / len(balanced)
+            table = -(equipment.linear[:, None, None] * projector)[..., None] * (orders == 1)
+            branches = replace(branches, admittance=lambda _: table, only_ports=False)
+        super().__init__(branches, orders)
+        self.equipment, self.share = equipment, share
+        self.spectrum = equipment.spectrum(orders)
+        self.reactive = np.zeros(len(equipment.holders))
+        self.grid_impedance = np.zeros((0, 0))  # between the holders, once the grid is factorised
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        which = slice(self.fundamental, self.fundamental + 1) if alone else slice(None)
+        equipment = self.equipment
+        voltage, self.reactive = state[:, 0] * equipment.rated_v, state[equipment.holders, 1].real
+        orders, spectrum = self.orders[which], self.spectrum[..., which]
+        return equipment.injected(voltage, orders, spectrum, self.reactive, self.share)
+
+    def start(self, voltages: Array) -> Array:
+        voltage = self.equipment.along(self.first_harmonic(voltages))
+        return np.stack([voltage / self.equipment.rated_v, 0 * voltage], axis=1)
+
+    def observe(self, voltages: Array) -> Array:
+        equipment, state = self.equipment, self.start(voltages)
+        if len(equipment.holders):
+            step = equipment.reactive_step(state[:, 0] * equipment.rated_v, self.grid_impedance)
+            state[equipment.holders, 1] = self.reactive + step
+        return state
 
 
 class CoupledDeviceInjector(Injector):

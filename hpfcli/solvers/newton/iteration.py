@@ -15,6 +15,7 @@ from hpfcli.solvers.harmonic.coupled import has_followers, solve_coupled, with_e
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
+    EquipmentInjector,
     HoldingInjector,
     Injector,
     LoadInjector,
@@ -24,6 +25,7 @@ from hpfcli.solvers.newton.resources import (
     CoupledDevices,
     FollowingConverters,
     FundamentalDriven,
+    PoweredEquipment,
     holding_equations,
 )
 from hpfcli.solvers.solution import Solution, complete_flows
@@ -38,7 +40,7 @@ def solve_newton(network: Network, progress: Progress, balanced: bool = False) -
         return with_enough_orders(
             network, lambda each, _: Newton(network, each).solve(progress), balanced
         )
-    if network.fleets or network.active_loads or any(any(d.couplings) for d in network.devices):
+    if network.fleets or network.voltage_driven or any(any(d.couplings) for d in network.devices):
         return Newton(network, Harmonics(0, 1, network.excited_orders)).solve(progress)
     return solve_coupled(network, progress)  # all nodes are passive: one linear solve is left
 
@@ -63,7 +65,10 @@ class Newton:
         self.network, self.harmonics = network, harmonics
         self.orders = orders = harmonics.orders
         injectors = other_injectors(network, orders, 1)
-        self.constant = [i for i in injectors if not isinstance(i, HoldingInjector | LoadInjector)]
+        varying = HoldingInjector | LoadInjector | EquipmentInjector
+        self.constant = [i for i in injectors if not isinstance(i, varying)]
+        self.equipment = [PoweredEquipment(each, orders) for each in network.equipment]
+        self.holding = next((each for each in self.equipment if len(each.reactive)), None)
         self.converters = {
             place: FollowingConverters(fleet, harmonics)
             for place, fleet in enumerate(network.fleets)
@@ -72,6 +77,7 @@ class Newton:
         self.following: list[FollowingConverters | FundamentalDriven | CoupledDevices] = [
             *self.converters.values(),
             *map(FundamentalDriven, stand_ins),
+            *self.equipment,
             *(FundamentalDriven(i) for i in injectors if isinstance(i, LoadInjector)),
             *(CoupledDevices(i) for i in injectors if isinstance(i, CoupledDeviceInjector)),
         ]
@@ -117,21 +123,35 @@ class Newton:
             )
 
     def _step(self, x: Array, idle: bool = False) -> Array:
+        """The step in x, and after it that in the reactive power of those that hold a voltage."""
         grid = self.grid
+        for powered in self.equipment:
+            powered.is_idle = idle
         voltage = grid.to_voltage @ x + grid.voltage_offset
         supplied, gain = self.shunt @ voltage, self.shunt
         self.currents = []
-        for each, incidence in () if idle else zip(self.following, self.incidences, strict=True):
+        border = None
+        for each, incidence in zip(self.following, self.incidences, strict=True):
+            if idle and not isinstance(each, PoweredEquipment):
+                continue
             own = (incidence @ voltage).view(complex).reshape(*each.branches.start.shape, -1)
             current, own_gain = each.respond(own)
             self.currents.append(current)
             supplied = supplied + incidence.T @ current.ravel().view(float)
             gain = gain + incidence.T @ own_gain @ incidence
+            if self.holding and each is self.holding and not idle:
+                excess, rising, lagging = self.holding.holding(own)
+                columns = -(self.on_current @ (incidence.T @ lagging.T))
+                border = excess, rising @ incidence @ grid.to_voltage, columns
         self.supplied = supplied
         left = grid.to_current @ x + grid.current_offset - supplied
         mismatch = self.on_voltage @ voltage + self.on_current @ left - self.emf
         on_voltage = self.on_voltage - self.on_current @ gain
         jacobian = (on_voltage @ grid.to_voltage + self.on_current @ grid.to_current).toarray()
+        if border:
+            excess, slopes, columns = border
+            jacobian = np.block([[jacobian, columns], [slopes, np.zeros((len(excess),) * 2)]])
+            mismatch = np.concatenate([mismatch, excess])
         rows = abs(jacobian).max(axis=1)
         jacobian /= rows[:, None]
         return np.linalg.solve(jacobian, -mismatch / rows)
@@ -144,19 +164,23 @@ class Newton:
         phasors *= self.orders == 1
         if start is not None:
             phasors[s:] = start[self.ports.start[s:]]
+        reactive = self.holding.reactive if self.holding else np.zeros(0)
+        reactive[:] = 0
         with np.errstate(all="ignore"):
             for iteration in range(1, _MOST_ITERATIONS + 1):
                 progress(f"Newton-Raphson, iteration {iteration}")
                 try:
-                    step = self._step(x)
+                    step, reactive_step = np.split(self._step(x), [len(x)])
                 except np.linalg.LinAlgError:
-                    step = np.full_like(x, np.inf)
+                    step, reactive_step = np.full_like(x, np.inf), 0 * reactive
                 change = np.nan_to_num(abs(step) / self.scale, nan=np.inf)
-                if change.max() <= tolerance(self.network):
-                    return self._solution(x, iteration, float(change.max()))
+                residual = float(abs(reactive_step).max(initial=change.max()))
+                if residual <= tolerance(self.network):
+                    return self._solution(x, iteration, residual)
                 if change.max() > 1e6:
                     break
                 x = x + step
+                reactive += reactive_step
         port = largest(change.reshape(count, -1).max(axis=1))
         node = self.network.node_names[self.network.node_of[self.ports.start[port]]]
         raise NoSolutionError(

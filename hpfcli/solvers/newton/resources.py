@@ -15,6 +15,7 @@ from hpfcli.cider.linearise import (
 from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
+from hpfcli.grid.equipment import Equipment
 from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.harmonic.injectors import CoupledDeviceInjector, Injector
 from hpfcli.solvers.harmonic.orbit import Orbit, relative_effects
@@ -107,6 +108,40 @@ class FundamentalDriven:
         return self._current(voltages), sparse.coo_array(
             (slopes.ravel(), places), (count * size,) * 2
         )
+
+
+class PoweredEquipment(FundamentalDriven):
+    """Machines and converters from a test report. `reactive` is the holders' further unknown.
+
+    While it `is_idle` it only makes up for its circuit: a start among locked rotors could lead to
+    the solution at a low voltage.
+    """
+
+    def __init__(self, equipment: Equipment, orders: Array) -> None:
+        super().__init__(Injector(equipment.branches, orders))
+        self.equipment, self.orders = equipment, orders
+        self.reactive = np.zeros(len(equipment.holders))
+        self.is_idle = False
+
+    def _current(self, voltages: Array) -> Array:
+        equipment, first = self.equipment, self.injector.first_harmonic(voltages)
+        if self.is_idle:
+            return equipment.made_up(equipment.along(first), self.orders)
+        return equipment.beside_circuit(first, self.orders, self.reactive)
+
+    def holding(self, voltages: Array) -> tuple[Array, Array, Array]:
+        """By holder: by how many volts it is too high, the derivative of that by the voltages,
+        and the derivative of the currents by its reactive power."""
+        equipment, holders = self.equipment, self.equipment.holders
+        voltage = equipment.along(self.injector.first_harmonic(voltages))[holders]
+        held_v = equipment.held_v[holders]
+        rising = np.zeros((len(holders), *voltages.shape), complex)
+        rising[np.arange(len(holders)), holders, :, self.injector.fundamental] = np.outer(
+            voltage / abs(voltage), equipment.balanced / len(equipment.balanced)
+        )
+        rising = rising.reshape(len(holders), -1)
+        lagging = -1j * rising * (equipment.rated_va[holders] / held_v)[:, None]
+        return abs(voltage) - held_v, rising.view(float), lagging.view(float)
 
 
 class CoupledDevices:
