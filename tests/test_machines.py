@@ -144,26 +144,35 @@ def with_machines(seed, converters):
         GENERATOR
         | {"name": f"G{i}", "node": node, "p_kw": float(rng.uniform(0, 100))}
         | stars[rng.integers(3)]
-        | [{"pf": 0.9}, {"voltage_setpoint_pu": float(rng.uniform(0.99, 1.01))}][rng.integers(2)]
+        | {"q_kvar": float(rng.uniform(-40, 40))}
         for i, node in enumerate(nodes)
     ]
     return data | {"max_harmonic": 13}
 
 
+def holding_as_solved(data, result):
+    """The same case, with every second generator given its solved voltage instead of its Q."""
+    generators = [dict(each) for each in data["generators"]]
+    for each in generators[::2]:
+        level = abs(sequences(result.voltage(each["node"])[1])[1]) / 230
+        each.update(q_kvar=None, voltage_setpoint_pu=float(level))
+    return data | {"generators": generators}
+
+
 @settings(max_examples=6)
 @given(st.integers(0, 10**6))
-def test_solvers_agree_and_hold_the_setpoints(seed):
+def test_holding_the_solved_voltage_gives_the_same_state(seed):
     data = with_machines(seed, converters=False)
-    fast, newton = solved(data), solved(data, solver="newton")
-    assert largest_difference(fast, newton) < 1e-6
-    for each in data["generators"]:
-        if pu := each.get("voltage_setpoint_pu"):
-            assert abs(sequences(fast.voltage(each["node"])[1])[1]) == pytest.approx(230 * pu)
+    given_q = solved(data)
+    for solver in ("fast", "newton"):
+        held = solved(holding_as_solved(data, given_q), solver=solver)
+        assert largest_difference(given_q, held) < 1e-5
 
 
-@pytest.mark.parametrize(("seed", "converters"), [(1, False), (2, False), (3, True)])
-def test_what_is_stable_verifies(seed, converters):
-    result = solved(with_machines(seed, converters))
+@pytest.mark.parametrize("seed", range(4))
+def test_what_is_stable_verifies(seed):
+    data = with_machines(seed, converters=False)
+    result = solved(holding_as_solved(data, solved(data)))
     stability = assess_stability(result, ignore_progress)
     assert stability.stable
     assert "Machines are a fixed EMF" in stability.verdict

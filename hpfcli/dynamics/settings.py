@@ -38,8 +38,7 @@ class Settings:
         self.reactive = np.zeros(0)
         if holding := self._holding:
             at, into_grid = holding.branches, grid.incidence(holding.branches).T
-            power = holding.solved_power(at.voltages(flow.fundamental), flow.flow(at)[..., 0])
-            self.reactive = (power.imag / holding.rated_va)[holding.holders]
+            self.reactive = flow.reactive(holding)
             self._grid_impedance = holding.grid_impedance(
                 lambda currents: self._fundamental.solve(into_grid @ currents.ravel())[at.start]
             )

@@ -8,6 +8,7 @@ from hpfcli.arrays import Array
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
+from hpfcli.grid.equipment import Equipment
 from hpfcli.grid.network import Network
 from hpfcli.solvers.harmonic.orbit import Orbit
 from hpfcli.solvers.sparse.nodal import NodalSystem, off_zero
@@ -54,6 +55,12 @@ class Solution:
     def flow(self, group: Branches) -> Array:
         """The flow in a group of the network, which a solver may have given an admittance."""
         return next(flow for each, flow in self.flows if each.keys is group.keys)
+
+    def reactive(self, equipment: Equipment) -> Array:
+        """What those that hold their voltage deliver, per unit of their ratings."""
+        at, first = equipment.branches, np.searchsorted(self.orders, 1)
+        power = equipment.solved_power(at.voltages(self.fundamental), self.flow(at)[..., first])
+        return (power.imag / equipment.rated_va)[equipment.holders]
 
     def imposed(self, fleet: Fleet) -> tuple[Array, Array]:
         """The angle of each converter's clock, and the phasor that the grid imposes against it."""

@@ -9,7 +9,7 @@ from hpfcli.arrays import Array
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
-from hpfcli.solvers.decoupled.method import solve_decoupled
+from hpfcli.solvers.decoupled.method import fundamental_power_flow, solve_decoupled
 from hpfcli.solvers.harmonic.balance import Followers, other_injectors, tolerance
 from hpfcli.solvers.harmonic.coupled import has_followers, solve_coupled, with_enough_orders
 from hpfcli.solvers.harmonic.harmonics import Harmonics
@@ -162,10 +162,17 @@ class Newton:
         x = self._step(np.zeros(len(self.scale)), idle=True)
         phasors = x.view(complex).reshape(count, -1)
         phasors *= self.orders == 1
-        if start is not None:
-            phasors[s:] = start[self.ports.start[s:]]
         reactive = self.holding.reactive if self.holding else np.zeros(0)
         reactive[:] = 0
+        if self.holding and start is None:
+            # From the idle grid, held voltages can lead to a solution with a line past 90 degrees.
+            flow = fundamental_power_flow(self.network, progress)
+            start, reactive[:] = (
+                flow.voltages_at(self.orders),
+                flow.reactive(self.holding.equipment),
+            )
+        if start is not None:
+            phasors[s:] = start[self.ports.start[s:]]
         with np.errstate(all="ignore"):
             for iteration in range(1, _MOST_ITERATIONS + 1):
                 progress(f"Newton-Raphson, iteration {iteration}")
