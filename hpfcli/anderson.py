@@ -21,7 +21,12 @@ class Outcome:
 
 
 def fixed_point(
-    mapping: Callable[[Array], Array], x: Array, tolerance: float, depth: int, limit: int
+    mapping: Callable[[Array], Array],
+    x: Array,
+    tolerance: float,
+    depth: int,
+    limit: int,
+    patience: int = _PATIENCE,
 ) -> Outcome:
     """Iterate on a complex vector until the map moves no part by more than `tolerance`.
 
@@ -39,7 +44,7 @@ def fixed_point(
         residual = float(abs(change).max(initial=0))
         if residual < best / 2:
             best, best_at = residual, iteration
-        if not residual > tolerance or residual > 1e6 or iteration - best_at > _PATIENCE:
+        if not residual > tolerance or residual > 1e6 or iteration - best_at > patience:
             break
         x = value
         if iteration > 1:

@@ -103,3 +103,12 @@ def interpolate(orders: Array, known: Array, values: Array) -> Array:
     by_order = np.argsort(known)
     weights = [np.interp(orders, known[by_order], unit) for unit in np.eye(len(known))]
     return values[..., by_order] @ np.array(weights)
+
+
+def split_into(flat: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
+    parts, first = [], 0
+    for shape in shapes:
+        size = prod(shape)
+        parts.append(flat[first : first + size].reshape(shape))
+        first += size
+    return parts

@@ -77,16 +77,21 @@ class Result:
             meters.resource, _LABELS[meters.key % STRIDE], self.reported(self._injected),
         )  # fmt: skip
 
-        linked = sorted(solution.dc_voltages)
-        phasors = np.zeros((len(linked), case.max_harmonic + 1), complex)
-        for row, place in zip(phasors, linked, strict=True):
-            solved = solution.dc_voltages[place][: len(row)]
+        links = [
+            (elements[place], kind, by_place[place][: case.max_harmonic + 1])
+            for elements, kind, by_place in (
+                (case.ciders, "converter", solution.dc_voltages),
+                (case.rectifiers, "rectifier", solution.rectifier_voltages),
+            )
+            for place in sorted(by_place)
+        ]
+        phasors = np.zeros((len(links), case.max_harmonic + 1), complex)
+        for row, (_, _, solved) in zip(phasors, links, strict=True):
             row[: len(solved)] = solved
-        ciders = [case.ciders[place] for place in linked]
         self.dc_voltages = Spectra(
-            "dc_voltage", [cider.name for cider in ciders], ["converter"] * len(ciders),
-            network.base_v[[network.nodes[cider.node] for cider in ciders]],
-            np.arange(len(ciders)), np.full(len(ciders), "dc"), phasors,
+            "dc_voltage", [owner.name for owner, _, _ in links], [kind for _, kind, _ in links],
+            network.base_v[[network.nodes[owner.node] for owner, _, _ in links]],
+            np.arange(len(links)), np.full(len(links), "dc"), phasors,
         )  # fmt: skip
 
     def reported(self, solved: Array) -> Array:

@@ -36,6 +36,10 @@ def solve(
     method, solver = _choice("method", method, METHODS), _choice("solver", solver, SOLVERS)
     if max_harmonic is not None:
         case = with_max_harmonic(case, max_harmonic)
+    if solver == "newton" and case.rectifiers:
+        element = f"rectifier '{case.rectifiers[0].name}'"
+        message, hint = "the newton solver has no model of switching", "use --solver fast"
+        raise InputError(Fault(message, *case.origin.place("rectifiers", 0), element, hint))
     try:
         solution = _finite_solution(case, method, solver, progress or ignore_progress)
     except NoSolutionError as error:

@@ -8,6 +8,8 @@ from hpfcli.case.findings import singular
 from hpfcli.errors import Fault, InputError
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
+from hpfcli.grid.rectifiers import Rectifiers
+from hpfcli.rectifier.diodes import DiodeModel
 
 MAX_CONVERTERS = 100
 _LEAK_PU = 1e-2
@@ -27,7 +29,7 @@ def require_lumped(network: Network, study: str) -> None:
 
 
 def require_size(network: Network, study: str, states: int, most_states: int) -> None:
-    converters = sum(map(len, network.fleets))
+    converters = sum(map(len, network.fleets)) + sum(map(len, network.rectifiers))
     if states > most_states or converters > MAX_CONVERTERS:
         size = f"{converters:,} converters" if converters > MAX_CONVERTERS else f"{states:,} states"
         message = (
@@ -48,9 +50,9 @@ class LumpedGrid:
     """z holds the conductors' voltages, each group's inner unknowns, and last the currents of the
     converters that hold their voltage.
 
-    The converters' outputs, flattened from [converter, phase] fleet by fleet, enter through
-    `from_outputs`; `to_imposed` gives what the grid imposes on them in turn. The `aids` of another
-    tool's solver are no circuit, and are left out.
+    The converters' outputs, flattened from [converter, phase] fleet by fleet and then those of the
+    `diodes`, enter through `from_outputs`; `to_imposed` gives what the grid imposes on them in
+    turn. The `aids` of another tool's solver are no circuit, and are left out.
     """
 
     def __init__(self, network: Network, passive: list[Branches]) -> None:
@@ -60,6 +62,7 @@ class LumpedGrid:
         groups = [group for group in passive if not group.numerical]
         groups += [sources.branches for sources in network.sources]
         converters = [fleet.conducting for fleet in network.fleets]
+        converters += [group.conducting for group in network.rectifiers]
         groups += self._aids_as_references(groups + converters)
         groups += network.references(groups + converters)
         self.groups = groups
@@ -76,11 +79,12 @@ class LumpedGrid:
         self.e = self.g = sparse.csr_array((self.size, self.size))
         for group in groups:
             self._stamp(group)
-        self.leaks = self._leaks(groups)
         self.leakage = sparse.csr_array((self.size, self.size))
-        for fleet, siemens in zip(network.fleets, self.leaks, strict=True):
-            u = self.incidence(fleet.branches)
-            self.leakage += u.T @ sparse.diags_array(np.repeat(siemens, fleet.form.phases)) @ u
+        self.leaks = [
+            self._leak(f.conducting, f.equations.rated_va / f.equations.nominal_v**2, groups)
+            for f in network.fleets
+        ]
+        self.diodes = [self._diode_model(group, groups) for group in network.rectifiers]
         self.g = self.g + self.leakage
         terminals = [self._unit[:0]]
         for fleet, rows in zip(network.fleets, currents, strict=True):
@@ -92,24 +96,27 @@ class LumpedGrid:
                     np.full((len(fleet), 3, 3), (not fleet.form.zero_sequence) / 3)
                 )
                 self.g = self.g - u.T @ own + own.T @ (u + common @ (own - u))
+        terminals += [self.incidence(group.branches) for group in network.rectifiers]
         self.to_imposed = sparse.vstack(terminals, "csr")
         self.from_outputs = self.to_imposed.T
 
-    def _leaks(self, groups: list[Branches]) -> list[Array]:
-        """By fleet and converter, a conductance across its terminal, which its output makes up for.
+    def _leak(self, terminals: Branches, rated_s: Array, groups: list[Branches]) -> Array:
+        """By converter, a conductance across its terminal, which its output makes up for.
 
         Only one that is a part's sole path to ground has any: the grid must be regular by itself.
         """
-        fleets = self.network.fleets
-        holding = [fleet.conducting for fleet in fleets if fleet.form.holds_voltage]
+        holding = [fleet.conducting for fleet in self.network.fleets if fleet.form.holds_voltage]
         is_afloat = np.append(self.network.ungrounded_parts(groups + holding) > 0, False)
-        leaks = []
-        for fleet in fleets:
-            ends = np.hstack([fleet.branches.start, fleet.branches.end])
-            is_needed = is_afloat[ends].any(axis=1) & (fleet.conducting.path == "branch")
-            rated = fleet.equations.rated_va / fleet.equations.nominal_v**2
-            leaks.append(_LEAK_PU * rated * is_needed)
-        return leaks
+        ends = np.hstack([terminals.start, terminals.end])
+        siemens = _LEAK_PU * rated_s * (is_afloat[ends].any(axis=1) & (terminals.path == "branch"))
+        u = self.incidence(terminals)
+        self.leakage += u.T @ sparse.diags_array(np.repeat(siemens, terminals.start.shape[1])) @ u
+        return siemens
+
+    def _diode_model(self, group: Rectifiers, groups: list[Branches]) -> DiodeModel:
+        leak = self._leak(group.conducting, 1 / group.base_ohm, groups)
+        circuit = group.topology, group.circuits, group.axes
+        return DiodeModel(*circuit, group.power, group.nominal_v, leak, self.omega)
 
     def _aids_as_references(self, groups: list[Branches]) -> list[Branches]:
         """Where only the aids ground a part, they set its common mode: their currents sum to zero.

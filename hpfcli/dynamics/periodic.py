@@ -9,6 +9,7 @@ from hpfcli.arrays import Array
 from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal
+from hpfcli.dynamics.radau import Model
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.loads import circuits
 from hpfcli.solvers.solution import Solution
@@ -34,7 +35,7 @@ class PeriodicSystem:
     def __init__(self, solution: Solution) -> None:
         network = solution.network
         self.grid = grid = LumpedGrid(network, _passive_with_frozen_loads(solution))
-        self.models: list[PhaseModel] = []
+        self._converters: list[PhaseModel] = []
         self._orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
         self.owners = grid.owners()
         scales = [np.ones(grid.size)]
@@ -46,16 +47,24 @@ class PeriodicSystem:
         for fleet, leak in zip(network.fleets, grid.leaks, strict=True):
             equations = without_delays(fleet.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
             model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0], leak)
-            self.models.append(model)
+            self._converters.append(model)
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
             self.owners += [(f"converter {name}", state) for name in names for state in model.names]
-            scales.append(model.scales[..., 0].T.ravel())
             # So that a model which names no L or C still has an energy to judge frequencies by.
             least = _LEAST_STORAGE_S * equations.rated_va[:, None] / model.scales[..., 0].T ** 2
             weights.append(np.maximum(model.storage, least * model.is_ac).ravel())
-            masses.append(np.tile(model.mass, len(fleet)))
-            index = first + np.arange(model.storage.size).reshape(len(fleet), -1)
-            outputs.append(index[:, model.output].ravel())
+        for group, diodes in zip(network.rectifiers, grid.diodes, strict=True):
+            self.owners += [
+                (f"rectifier {x}", state) for x in group.names for state in diodes.names
+            ]
+            weights.append(diodes.storage.ravel())
+        self._rectified = solution.rectified
+        self.models: list[Model] = [*self._converters, *grid.diodes]
+        for each in self.models:
+            scales.append(each.scales[..., 0].T.ravel())
+            masses.append(np.tile(each.mass, len(each.angle)))
+            index = first + np.arange(each.storage.size).reshape(len(each.angle), -1)
+            outputs.append(index[:, each.output].ravel())
             first += index.size
         self.size = first
         self.scale = np.concatenate(scales)
@@ -68,11 +77,14 @@ class PeriodicSystem:
 
     def jacobians(self, times: Array) -> list[Array]:
         found = []
-        for model, orbit in zip(self.models, self._orbits, strict=True):
+        for model, orbit in zip(self._converters, self._orbits, strict=True):
             # Only a linear converter has no orbit, and it has no signals either.
             nothing = np.zeros((0, len(model.angle), len(times)))
             signals = orbit.signals_at(model.clock(times)) if orbit else nothing
             found.append(model.jacobian_at(signals, times))
+        for diodes, solved in zip(self.grid.diodes, self._rectified, strict=True):
+            angles = self.grid.omega * times
+            found.append(diodes.jacobian_at(solved.conducting(angles), solved.dc_waveforms(angles)))
         return found
 
     def converter_rows(self, jacobians: list[Array]) -> sparse.csr_array:

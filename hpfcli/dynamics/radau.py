@@ -5,6 +5,8 @@ on their own, and a small dense system joins them at their terminals. Quantities
 are flattened from [converter, phase, stage], fleet by fleet.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
@@ -14,8 +16,11 @@ from scipy.sparse.linalg import splu
 from hpfcli.arrays import Array
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.rectifier.diodes import DiodeModel
 
 STAGES = 7  # order 13
+
+Model = PhaseModel | DiodeModel
 
 
 def _tableau() -> tuple[Array, Array]:
@@ -53,7 +58,7 @@ class Radau:
 class Tangent:
     """One step's stage equations, linearised. Vectors have a last axis of columns."""
 
-    def __init__(self, radau: Radau, models: list[PhaseModel], jacobians: list[Array]) -> None:
+    def __init__(self, radau: Radau, models: Sequence[Model], jacobians: list[Array]) -> None:
         self.radau = radau
         self.outputs = [slice(m.output.start * STAGES, m.output.stop * STAGES) for m in models]
         self.inverses, self.per_imposed = [], []

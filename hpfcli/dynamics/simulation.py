@@ -5,18 +5,20 @@ It starts from a fundamental power flow, with the controllers slightly disturbed
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from math import ceil
 
 import numpy as np
 
 from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
+from hpfcli.case.findings import singular
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.pade import without_delays
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid, require_size
 from hpfcli.dynamics.pace import Pace, is_slow
-from hpfcli.dynamics.radau import STAGES, Radau
+from hpfcli.dynamics.radau import STAGES, Model, Radau
 from hpfcli.dynamics.settings import Settings
 from hpfcli.dynamics.stepper import StepFailed, Stepper
 from hpfcli.grid.network import Network
@@ -28,6 +30,7 @@ from hpfcli.solvers.solution import Solution
 DFT_PERIODS = 5
 MAX_STATES = 30_000
 _STEPS_PER_ORDER = 3
+_SWITCHED_STEPS = 300
 _KICK = 2e-3
 _DELAY_ERROR = 1e-7
 _STAGNANT_PERIODS = 40
@@ -54,7 +57,10 @@ class Simulation:
         require_size(network, "verify", grid.size, MAX_STATES)
         top = max(network.case.max_harmonic, *network.excited_orders)
         self.orders = np.arange(1, top + 1)
-        self.radau = Radau(grid, max(_STEPS_PER_ORDER * max(top, 20), sharpness))
+        steps = max(_STEPS_PER_ORDER * max(top, 20), sharpness)
+        if network.rectifiers:  # in sixths of the period, so that all phases err alike
+            steps = 6 * ceil(max(steps, _SWITCHED_STEPS) / 6)
+        self.radau = Radau(grid, steps)
         self._turning = np.sqrt(2) * np.exp(
             1j * grid.omega * np.outer(self.orders, self.radau.times)
         )
@@ -78,9 +84,13 @@ class Simulation:
             kicked = model.is_ac if model.is_ac.all() else ~model.is_ac
             sizes = model.scales[kicked]
             states[-1][kicked] += _KICK * sizes * random.uniform(-1, 1, sizes.shape)
+        for diodes in self.grid.diodes:
+            outputs.append(np.zeros(len(diodes.angle) * diodes.width))
+            states.append(diodes.at_rest())
         self.settings = Settings(self.grid, self.models, self.orders, flow)
         phasors = self.settings.sinusoidal(np.concatenate(outputs), flow)
-        self.stepper = Stepper(self.radau, self.models, np.sqrt(2) * phasors.real, states)
+        models: list[Model] = [*self.models, *self.grid.diodes]
+        self.stepper = Stepper(self.radau, models, np.sqrt(2) * phasors.real, states)
 
     def _phasors_of_period(self, fading_in: bool) -> tuple[Array, list[Array]]:
         """The phasors of the grid's unknowns and of each fleet's states. Order 0 is the mean."""
@@ -150,7 +160,10 @@ class Simulation:
     def _shoot(self, phasors: Array, most_periods: int) -> None:
         """Move the present state to where a period leaves it as it is."""
         stepper = self.stepper
-        sizes = [np.maximum(abs(phasors).max(axis=1), 1), *(model.scales for model in self.models)]
+        sizes = [
+            np.maximum(abs(phasors).max(axis=1), 1),
+            *(model.scales for model in stepper.models),
+        ]
         bounds = np.cumsum([each.size for each in sizes])[:-1]
 
         def present() -> Array:
@@ -175,10 +188,13 @@ class Simulation:
         try:
             return self._phasors_of_period(fading_in=self.periods == 1)
         except StepFailed as failure:
-            case, fleet = self.network.case, self.network.fleets[failure.fleet]
+            network, case = self.network, self.network.case
+            groups = [fleet.branches for fleet in network.fleets]
+            group = (groups + [each.branches for each in network.rectifiers])[failure.fleet]
             seconds = (self.periods - 1) / case.frequency_hz + failure.time
-            name = case.ciders[fleet.branches.owner[failure.entry]].name
-            detail = f"converter '{name}' could not be followed beyond {seconds:.3f} s"
+            name = case.element_names(group.section)[group.owner[failure.entry]]
+            element = f"{singular(group.section)} '{name}'"
+            detail = f"{element} could not be followed beyond {seconds:.3f} s"
             raise SimulationError("broke down", detail) from None
 
     def _solution(self, unknowns: Array, states: list[Array]) -> Solution:
@@ -192,7 +208,7 @@ class Simulation:
             flows.append((each.branches, -norton))
         imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
-        by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=True)
+        by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=False)
         for fleet, model, own, leak in by_fleet:
             at_terminal, imposed = np.split(imposed, [fleet.branches.start.size])
             injected = at_terminal = at_terminal.reshape(len(fleet), -1, len(orders))
@@ -202,7 +218,13 @@ class Simulation:
             flows.append((fleet.branches, -injected))
             if (link := model.dc_voltage(own)) is not None:
                 dc_voltages.update(zip(fleet.branches.owner.tolist(), link, strict=True))
-        return Solution(network, orders, voltages, flows, dc_voltages=dc_voltages)
+        solution = Solution(network, orders, voltages, flows, dc_voltages=dc_voltages)
+        by_group = zip(network.rectifiers, grid.diodes, states[len(self.models) :], strict=True)
+        for group, diodes, own in by_group:
+            leaking = diodes.leak[:, None, None] * group.branches.voltages(voltages)
+            flows.append((group.branches, leaking - own[diodes.output, :, 1:].swapaxes(0, 1)))
+            solution.rectifier_voltages.update(group.by_unit(own[diodes.capacitor]))
+        return solution
 
 
 def _in_per_unit(solution: Solution) -> Array:

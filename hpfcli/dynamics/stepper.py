@@ -3,12 +3,15 @@
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.phases import PhaseModel
-from hpfcli.dynamics.radau import STAGES, Radau, Tangent
+from hpfcli.dynamics.radau import STAGES, Model, Radau, Tangent
+from hpfcli.rectifier.diodes import CORNER, DiodeModel
 from hpfcli.ties import largest
 
 _TOLERANCE = 1e-10
 _ROUNDING_UP_TO = 1e-8
+_ROUGH = 1e-5
+_SWITCHING = 1e-6  # a step of this size may have turned a diode on or off
+_ROUNDEST, _CORNERS = 1.0, 9
 _RUNAWAY = 100  # times a state's rated current or voltage
 _KEPT_BYTES = 2**30
 
@@ -27,12 +30,13 @@ class Stepper:
     def __init__(
         self,
         radau: Radau,
-        models: list[PhaseModel],
+        models: list[Model],
         z: Array,
         states: list[Array],
     ) -> None:
         self.radau, self.models = radau, models
         self.scales = [model.scales for model in models]
+        self._diodes = [model for model in models if isinstance(model, DiodeModel)]
         self.z, self.states = z, states
         self._tangents: dict[int, Tangent] = {}
         self._rises: dict[int, list[Array]] = {}
@@ -60,10 +64,42 @@ class Stepper:
         return np.concatenate([x[model.output].swapaxes(0, 1).ravel() for model, x in pairs])
 
     def _converter_stages(self, step: int, unloaded: Array) -> list[Array]:
+        rises = self._rises.get(step) or [np.zeros(STAGES)] * len(self.models)
+        guess = [first + rise for first, rise in zip(self.states, rises, strict=True)]
+        found = self._newton(step, unloaded, guess, self._tangents.get(step))
+        if found is None and self._diodes:
+            found = self._from_round_corners(step, unloaded)
+        if found is None or max(each.max() for each in self._excursions(found[0])) > _RUNAWAY:
+            excursions = self._excursions(self.states)
+            fleet = largest([each.max() for each in excursions])
+            raise StepFailed(float(self.radau.times[step, 0]), fleet, largest(excursions[fleet]))
+        stages, tangent = found
+        self._rises[step] = [x - first for x, first in zip(stages, self.states, strict=True)]
+        if step < self._kept_steps:
+            self._tangents[step] = tangent
+        return stages
+
+    def _from_round_corners(self, step: int, unloaded: Array) -> tuple[list[Array], Tangent] | None:
+        """Newton's method can cycle among the diodes' states, unless the corners start round."""
+        stages = [first + np.zeros(STAGES) for first in self.states]
+        for corner in np.geomspace(_ROUNDEST, CORNER, _CORNERS):
+            for model in self._diodes:
+                model.corner = corner
+            found = self._newton(step, unloaded, stages, None, is_rough=corner > 1.01 * CORNER)
+            stages = found[0] if found else stages
+        return found
+
+    def _newton(
+        self,
+        step: int,
+        unloaded: Array,
+        stages: list[Array],
+        tangent: Tangent | None,
+        is_rough: bool = False,
+    ) -> tuple[list[Array], Tangent] | None:
+        """The stage values and the last linearisation, or None if it does not converge."""
         radau, models, times = self.radau, self.models, self.radau.times[step]
-        rises = self._rises.get(step) or [np.zeros(STAGES)] * len(models)
-        stages = [first + rise for first, rise in zip(self.states, rises, strict=True)]
-        tangent, last = self._tangents.get(step), np.inf
+        last = np.inf
         splits = np.cumsum([len(model.angle) * model.width for model in models])[:-1]
         for _ in range(25):
             at_terminals = (unloaded + radau.impedance @ self._outputs(stages)).reshape(-1, STAGES)
@@ -96,21 +132,12 @@ class Stepper:
             if not np.isfinite(size):
                 break
             # Behind a large impedance, rounding alone keeps the steps above the tolerance.
-            if size < _TOLERANCE or last / 2 < size < _ROUNDING_UP_TO:
-                if max(each.max() for each in self._excursions(stages)) > _RUNAWAY:
-                    break
-                self._rises[step] = [
-                    x - first for x, first in zip(stages, self.states, strict=True)
-                ]
-                if step < self._kept_steps:
-                    self._tangents[step] = tangent
-                return stages
-            if size > 0.03 * last:
+            if size < (_ROUGH if is_rough else _TOLERANCE) or last / 2 < size < _ROUNDING_UP_TO:
+                return stages, tangent
+            if size > 0.03 * last or (self._diodes and size > _SWITCHING):
                 tangent = None
             last = size
-        excursions = self._excursions(self.states)
-        fleet = largest([each.max() for each in excursions])
-        raise StepFailed(float(times[0]), fleet, largest(excursions[fleet]))
+        return None
 
     def _excursions(self, states: list[Array]) -> list[Array]:
         """By converter, its largest AC state against the rated value."""

@@ -20,6 +20,7 @@ from hpfcli.grid.links import grounding_branches, impedance_branches, join_switc
 from hpfcli.grid.loads import ActiveLoads, build_loads
 from hpfcli.grid.machines import build_machines
 from hpfcli.grid.meters import Meters
+from hpfcli.grid.rectifiers import build_rectifiers
 from hpfcli.grid.shunts import capacitor_branches, filter_branches, reactor_branches
 from hpfcli.grid.sources import build_sources
 from hpfcli.grid.transformers import transformer_branches
@@ -58,6 +59,7 @@ class Network:
         self.sources = build_sources(case, wiring)
         self.devices = build_devices(case, wiring)
         self.fleets = build_fleets(case, wiring, nominal, with_dc)
+        self.rectifiers = build_rectifiers(case, wiring, nominal)
         join_switches(case, wiring)
         self._number_conductors(np.array(wiring.solid, int).reshape(-1, 2))
 
@@ -67,9 +69,14 @@ class Network:
         return [*filter(None, [self.active_loads]), *self.equipment]
 
     @property
+    def drivers(self) -> list[Branches]:
+        """The branches that are not `passive`."""
+        kinds = self.sources, self.devices, self.fleets, self.rectifiers, self.voltage_driven
+        return [each.branches for kind in kinds for each in kind]
+
+    @property
     def branches(self) -> list[Branches]:
-        driven = [*self.sources, *self.devices, *self.fleets, *self.voltage_driven]
-        return [*self.passive, *(each.branches for each in driven)]
+        return self.passive + self.drivers
 
     @cached_property
     def base_v(self) -> Array:

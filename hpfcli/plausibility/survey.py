@@ -47,6 +47,7 @@ class Survey:
         powers = {
             "loads": [load.power_va for load in case.loads],
             "ciders": [-cider.power_va for cider in case.ciders],
+            "rectifiers": [rectifier.power_va for rectifier in case.rectifiers],
             "motors": [motor.power_va for motor in case.motors],
             "generators": [-generator.power_va for generator in case.generators],
         }

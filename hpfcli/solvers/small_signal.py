@@ -19,6 +19,8 @@ from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.converters import Fleet
+from hpfcli.grid.rectifiers import Rectifiers
+from hpfcli.rectifier.solved import Rectified, Sidebands
 from hpfcli.solvers.harmonic.injectors import holding_branches
 from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.sparse.condense import Stamped
@@ -75,18 +77,34 @@ class Followers:
         )
 
 
+class Switched:
+    """The same for a group of rectifiers, along their solved switching."""
+
+    def __init__(self, group: Rectifiers, rectified: Rectified) -> None:
+        self._axes, self._sidebands = group.axes, Sidebands(rectified)
+        self.branches = replace(group.conducting, kind=np.arange(len(group)), only_ports=False)
+
+    def tables(self, orders: Array) -> tuple[Array, Array, Array]:
+        by_axis = self._sidebands.admittance(orders)
+        whole = np.einsum("nap,nahbk,nbq->npqhk", self._axes, by_axis, self._axes)
+        own, up, down = (whole.diagonal(offset, 3, 4) for offset in (0, -1, 1))
+        return own, up, down
+
+
 class SmallSignal:
     # The sidebands of the current and of the voltage, in the tables between sidebands.
     COUPLED_BANDS = np.array([1, 2, 0, 1]), np.array([0, 1, 1, 2])
 
     def __init__(self, solution: Solution, following: bool = True, mirrored: bool = True) -> None:
-        """`following` takes in the grid-following converters, and `mirrored` their sidebands."""
+        """`following` takes in rectifiers and following converters, `mirrored` their sidebands."""
         self.network = network = solution.network
         fleets = network.fleets
         self.formers = [fleet for fleet in fleets if fleet.form.holds_voltage]
-        self.followers = [
+        self.followers: list[Followers | Switched] = [
             Followers(f, solution) for f in fleets if following and not f.form.holds_voltage
         ]
+        if following:
+            self.followers += map(Switched, network.rectifiers, solution.rectified)
         self.shifts = np.array([-2.0, 0, 2] if self.followers and mirrored else [0.0])
         self.fixed = network.passive + [each.branches for each in network.sources]
         self.fixed += [each.branches for each in network.devices]

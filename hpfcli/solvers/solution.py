@@ -10,6 +10,7 @@ from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.equipment import Equipment
 from hpfcli.grid.network import Network
+from hpfcli.rectifier.solved import Rectified
 from hpfcli.solvers.harmonic.orbit import Orbit
 from hpfcli.solvers.sparse.nodal import NodalSystem, off_zero
 
@@ -23,6 +24,8 @@ class Solution:
     `voltages` is [conductor, order]. `flows` has the current in each branch of the resources.
     `orbits` has the periodic solution of each fleet that feeds a current, by its place.
     `dc_voltages` maps a converter's place in the case to its phasors by order, from order 0.
+    `rectified` has the solution of each group of rectifiers, and `rectifier_voltages` is their
+    `dc_voltages`.
     `factorised` is the fast solver's nodal system, with its ports.
     """
 
@@ -34,10 +37,14 @@ class Solution:
     residual: float = 0.0
     orbits: dict[int, Orbit] = field(default_factory=dict)
     dc_voltages: dict[int, Array] = field(default_factory=dict)
+    rectified: list[Rectified] = field(default_factory=list)
+    rectifier_voltages: dict[int, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     factorised: tuple[NodalSystem, list[Branches]] | None = None
 
     def __post_init__(self) -> None:
+        for group, solved in zip(self.network.rectifiers, self.rectified, strict=False):
+            self.rectifier_voltages.update(group.by_unit(solved.dc_phasors()))
         for place, orbit in self.orbits.items():
             if (phasors := orbit.dc_voltages()) is not None:
                 owners = self.network.fleets[place].branches.owner.tolist()

@@ -69,8 +69,7 @@ def contributions(result: Result, node: str, h: int | None = None) -> Contributi
     shares: dict[tuple[str, str], Array] = {}
     voltages = solution.voltages_at(order)
     tables = {id(group.keys): (group, table) for group, table in model.stamped(h)[0]}
-    drivers = [each.branches for each in (*network.sources, *network.devices, *network.fleets)]  # type: ignore[attr-defined]
-    for ports in drivers + [each.branches for each in network.voltage_driven]:
+    for ports in network.drivers:
         if h > 1 and ports.section in ("motors", "generators"):
             continue  # they emit nothing, and are part of the grid like any linear load
         norton = -at_orders(solution.flow(ports), solution.orders, order)

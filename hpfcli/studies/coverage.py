@@ -86,7 +86,7 @@ def not_covered(result: Result, nodes: Array) -> list[str]:
         )
     if (highest := max(result.solution.network.excited_orders)) > 1:
         remarks.append(f"The case's spectra hold no order above {highest}.")
-    elif not result.solution.network.fleets:
+    elif not (result.solution.network.fleets or result.case.rectifiers):
         remarks.append("Nothing in the case distorts: it names no spectrum.")
     if left_out := result.case.origin.de_energised:
         remarks.append(f"De-energised, and not checked: {some_of(left_out, 8)}.")

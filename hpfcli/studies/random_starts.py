@@ -15,6 +15,7 @@ from hpfcli.solvers.harmonic.harmonics import Harmonics
 from hpfcli.solvers.newton.iteration import Newton
 
 _MOST_DISTORTION = 0.2
+_SAME_WITH_RECTIFIERS_PU = 1e-3  # a bridge makes much current of the iteration's last microvolts
 _SAME_PU = 1e-6
 
 
@@ -38,8 +39,9 @@ def try_random_starts(result: Result, count: int, seed: int, progress: Progress)
         raise InputError("random starts test the methods coupled and dc-excluded")
     solution, random = result.solution, np.random.default_rng(seed)
     network, orders = solution.network, solution.orders
-    linear = Harmonics(0, 1, network.excited_orders)
-    harmonics = next((orbit.harmonics for orbit in solution.orbits.values()), linear)
+    moved = [each.impedance for each in solution.rectified]
+    harmonics = Harmonics(0, 1, set(orders.tolist()))
+    harmonics = next((orbit.harmonics for orbit in solution.orbits.values()), harmonics)
     live = (network.keys % STRIDE < 3) & (network.index >= 0)
     index, (node, phase) = network.index[live], np.divmod(network.keys[live], STRIDE)
 
@@ -59,7 +61,7 @@ def try_random_starts(result: Result, count: int, seed: int, progress: Progress)
             if result.solver == "newton" and solution.orbits:
                 found = Newton(network, harmonics).solve(lambda _: None, start)
             else:
-                followers = following_injectors(network, harmonics, 1, None)
+                followers = following_injectors(network, harmonics, moved, 1, None)
                 found = Balance(network, orders, followers).solve(start, careful=True)
         except (Stalled, NoSolutionError):
             continue
@@ -68,6 +70,7 @@ def try_random_starts(result: Result, count: int, seed: int, progress: Progress)
         )
         differences.append(max(abs(a.per_unit - b.per_unit).max(initial=0) for a, b in pairs))
         iterations.append(found.iterations)
-    same = sum(bool(each <= _SAME_PU) for each in differences)
+    same_pu = _SAME_WITH_RECTIFIERS_PU if moved else _SAME_PU
+    same = sum(bool(each <= same_pu) for each in differences)
     largest = float(max(differences, default=np.nan))
     return RandomStarts(count, seed, len(differences), same, largest, max(iterations))

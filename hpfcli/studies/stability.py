@@ -93,6 +93,8 @@ def _left_out(case: Case) -> str:
         sentences.append(f"It assumes converters of {GENERIC}.")
     if any(load.model != "impedance" or load.spectrum for load in case.loads):
         sentences.append("Loads are fixed circuits, with no controls or inertia.")
+    if case.rectifiers:
+        sentences.append("Rectifiers have ideal diodes, and a load of constant power.")
     if case.motors or case.generators:
         sentences.append(
             "Machines are a fixed EMF behind R and L, with no swing, slip or controls."
@@ -118,7 +120,10 @@ def assess_stability(result: Result, progress: Progress, count: int = 10) -> Sta
         floor = max((each.value.real for each in exponents), default=-np.inf)
         floor += np.log(SMALLEST_MULTIPLIER) * case.frequency_hz
         guesses = [each for each in fast if each.value.real > floor]
-        exponents += _refined(system, guesses, exponents, count, progress)
+        if case.rectifiers:  # switching spreads a mode over more sidebands than Hill's method has
+            exponents += guesses[:count]
+        else:
+            exponents += _refined(system, guesses, exponents, count, progress)
     return Stability(_least_damped(system, exponents, count), system.size, _left_out(case))
 
 

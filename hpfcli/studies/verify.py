@@ -10,6 +10,7 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.findings import some_of
+from hpfcli.case.schema import Case
 from hpfcli.dynamics.circuit import require_lumped
 from hpfcli.dynamics.simulation import Simulation, SimulationError
 from hpfcli.errors import InputError, NoSolutionError
@@ -24,6 +25,7 @@ from hpfcli.studies.stability import Stability, assess_stability
 # up to which order, per cent in magnitude, and mrad in angle.
 _CLASS_05 = ((1, "0.5", 6.0), (4, "5", 87.3), (6, "10", 174.5), (13, "20", 349.1))
 _SLOW_PER_S = 2.0
+_SWITCHING_ERROR = 2e-4  # of the largest rectifier's current
 
 
 def instrument_accuracy(h: int) -> tuple[str, float | None]:
@@ -64,8 +66,9 @@ class Verification:
         case = self.result.case
         names = [f"'{x.name}'" for x in case.ciders if not case.cider_types[x.type].has_equations]
         sources = f" Converter {some_of(names)} is simulated as a current source, with no controls."
+        model = "model, its diodes switching" if case.rectifiers else "averaged model"
         return (
-            f"This compares two solutions of the same averaged model, to order "
+            f"This compares two solutions of the same {model}, to order "
             f"{self.result.max_harmonic}. It does not check the model or its input."
         ) + sources * bool(names)
 
@@ -107,18 +110,29 @@ class Verification:
         }
 
 
+def default_tolerance(case: Case) -> float:
+    """Neither a band of orders nor fixed time steps follow a diode's switching exactly, and both
+    errors grow with its current."""
+    if not case.rectifiers:
+        return 1e-6
+    largest_kw = max(each.power_va.real for each in case.rectifiers) / 1e3
+    return float(f"{max(1e-3, _SWITCHING_ERROR * largest_kw / case.base.power_kw):.1g}")
+
+
 def verify(
     result: Result,
     progress: Progress,
-    tolerance_pu: float = 1e-6,
-    tolerance_mrad: float = 1.0,
+    tolerance_pu: float | None = None,
+    tolerance_mrad: float | None = None,
     most_periods: int = 500,
 ) -> Verification:
     """Raises `SimulationError` if the simulation finds no steady state."""
     started = time.perf_counter()
     network = Network(result.case, with_dc=result.method != "dc-excluded")
     require_lumped(network, "verify")
-    settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-7))
+    tolerance_pu = tolerance_pu or default_tolerance(result.case)
+    tolerance_mrad = tolerance_mrad or tolerance_pu * 1e6
+    settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-5 if network.rectifiers else 1e-7))
     simulation = Simulation(network, progress, result.solved_harmonic)
 
     @cache

@@ -15,6 +15,7 @@ from hpfcli.case.schema.fields import Name, Order, Positive, Schema
 from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
 from hpfcli.case.schema.loads import Load
 from hpfcli.case.schema.machines import Generator, Motor
+from hpfcli.case.schema.rectifiers import Rectifier
 from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
@@ -24,7 +25,7 @@ from hpfcli.case.schema.transformers import Transformer
 # Resources have their current in the results, so their names share one namespace.
 RESOURCE_SECTIONS = (
     *("sources", "loads", "ciders", "devices", "capacitors", "reactors", "filters"),
-    *("motors", "generators"),
+    *("motors", "generators", "rectifiers"),
 )
 LINK_SECTIONS = ("lines", "switches", "impedances")
 ELEMENT_SECTIONS = (*RESOURCE_SECTIONS, *LINK_SECTIONS, "transformers", "groundings")
@@ -103,6 +104,7 @@ class Case(Schema):
     motors: list[Motor] = Field([], description="Induction motors.")
     generators: list[Generator] = Field([], description="Synchronous generators.")
     devices: list[Device] = Field([], description="Measured devices.")
+    rectifiers: list[Rectifier] = Field([], description="Diode rectifiers.")
     ciders: list[Cider] = Field([], description="Converters.")
 
     standard: Standard | None = Field(

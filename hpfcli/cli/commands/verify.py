@@ -15,9 +15,7 @@ from hpfcli.cli import options
     "--tolerance",
     metavar="PU",
     type=options.POSITIVE,
-    default=1e-6,
-    show_default=True,
-    help="Largest error in magnitude.",
+    help="Largest error in magnitude.  [default: 1e-06; with rectifiers 0.001 or more]",
 )
 @click.option(
     "--angle-tolerance",
@@ -49,7 +47,7 @@ def command(
     path: Path,
     method: str,
     solver: str,
-    tolerance: float,
+    tolerance: float | None,
     angle_tolerance: float | None,
     max_periods: int,
     random_starts: int | None,
@@ -81,9 +79,7 @@ def command(
             if random_starts:
                 starts = try_random_starts(result, random_starts, seed, update)
                 document["random_starts"] = asdict(starts)
-            checked = verify(
-                result, update, tolerance, angle_tolerance or tolerance * 1e6, max_periods
-            )
+            checked = verify(result, update, tolerance, angle_tolerance, max_periods)
     except SimulationError as error:
         terminal.complain(f"{path}: {error}. `hpf stability` lists the modes.")
         if as_json:
@@ -100,7 +96,7 @@ def command(
         "periods": checked.simulated.iterations,
         "e_abs_pu": checked.e_abs_pu,
         "e_arg_mrad": checked.e_arg_mrad,
-        "tolerance_pu": tolerance,
+        "tolerance_pu": checked.tolerance_pu,
         "angle_tolerance_mrad": checked.tolerance_mrad,
         "solve_seconds": seconds,
         "simulation_seconds": checked.seconds,

@@ -107,6 +107,7 @@ def grid_figure(result: Result) -> Figure:
         ("Source", "s", result.case.sources),
         ("Converter", "o", result.case.ciders),
         ("Generator", "D", result.case.generators),
+        ("Rectifier", ">", result.case.rectifiers),
         ("Motor", "h", result.case.motors),
     ):
         points = [places[each.node] for each in elements if each.node in places]

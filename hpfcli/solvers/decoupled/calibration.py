@@ -77,7 +77,7 @@ def calibrate(network: Network, solve: Solve) -> tuple[Array, Array]:
         _Family(
             positions,
             case.ciders[positions[0]].model_copy(update={"phases": phases}),
-            _referred(first, volts / network.nominal_v[network.nodes[first.node]]),
+            referred(first, volts / network.nominal_v[network.nodes[first.node]]),
             angles[positions],
         )
         for (kind, (phases, volts)), positions in groups.items()
@@ -150,7 +150,7 @@ def _require_fundamental(case: Case, family: _Family, current_a: float) -> None:
         raise InputError(Fault(message, case.origin.file, 0, element, "use --method coupled"))
 
 
-def _referred(source: Source, ratio: float) -> Source:
+def referred(source: Source, ratio: float) -> Source:
     """The source as a grounded three-phase one, on a level with `ratio` times its voltage."""
 
     def ohms(owner: object, *keys: str) -> dict[str, float]:

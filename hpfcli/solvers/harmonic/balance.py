@@ -1,15 +1,15 @@
 """The iteration between a factorised grid and everything that drives it."""
 
-from collections.abc import Callable
-from math import prod
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hpfcli.anderson import Outcome, fixed_point
-from hpfcli.arrays import Array
+from hpfcli.arrays import Array, split_into
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
+from hpfcli.solvers.harmonic.collapse import rectifier_diagnosis
 from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.injectors import (
     CoupledDeviceInjector,
@@ -19,20 +19,25 @@ from hpfcli.solvers.harmonic.injectors import (
     LoadInjector,
     source_injector,
 )
+from hpfcli.solvers.harmonic.rectifiers import RectifierInjector
+from hpfcli.solvers.harmonic.relinearising import RectifierIteration
 from hpfcli.solvers.solution import Solution, complete_flows
 from hpfcli.solvers.sparse.nodal import NodalSystem
 from hpfcli.ties import largest
 
 _TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
+_SMALLEST_RECTIFIER_STEP = 1 / 32
 
 # Given the share of the setpoints and the last solution, injectors of the current-feeding fleets.
 Followers = Callable[[float, Solution | None], dict[int, Injector]]
 
 
 class Stalled(Exception):
-    def __init__(self, iterations: int, node: str) -> None:
-        self.iterations, self.node = iterations, node
+    """`collapsed` are the rectifiers whose DC voltage did, by their place in the case."""
+
+    def __init__(self, iterations: int, node: str, collapsed: Sequence[int] = ()) -> None:
+        self.iterations, self.node, self.collapsed = iterations, node, collapsed
 
 
 def tolerance(network: Network) -> float:
@@ -69,6 +74,7 @@ class Balance:
     ) -> None:
         self.network, self.orders, self.followers = network, orders, followers
         self.injectors = [*other_injectors(network, orders, share), *followers.values()]
+        self.rectifiers = [i for i in followers.values() if isinstance(i, RectifierInjector)]
         self.ports = [injector.branches for injector in self.injectors]
         self.system = NodalSystem(network, network.passive + self.ports, orders, self.ports)
         self.alone = not any(injector.couples_orders for injector in self.injectors)
@@ -78,7 +84,7 @@ class Balance:
 
     def _respond(self, currents: list[Array]) -> list[Array]:
         voltages = self._iterated.port_voltages(self.stack(currents))
-        return _split(voltages.ravel(), [current.shape for current in currents])
+        return split_into(voltages.ravel(), [current.shape for current in currents])
 
     def _show_grid_to(self, injector: EquipmentInjector) -> None:
         system = self.system.at(injector.fundamental)
@@ -116,7 +122,7 @@ class Balance:
             voltages = [port.voltages(start) for port in self.ports]
 
         def step(x: Array) -> Array:
-            states[:] = _split(x, shapes)
+            states[:] = split_into(x, shapes)
             currents[:] = [
                 i.inject(state, alone) for i, state in zip(injectors, states, strict=True)
             ]
@@ -128,15 +134,25 @@ class Balance:
             shapes = [state.shape for state in states]
             currents: list[Array] = []
             first = np.concatenate([state.ravel() for state in states])
-            outcome = fixed_point(
-                step, first, tolerance(self.network), *((40, 150) if careful else (12, 60))
-            )
+            if self.rectifiers:
+                iteration = RectifierIteration(step, injectors, shapes, self._own_voltages)
+                outcome = iteration.solve(first)
+            else:
+                depth, limit = (40, 150) if careful else (12, 60)
+                outcome = fixed_point(step, first, tolerance(self.network), depth, limit)
         if not outcome.converged:
-            raise Stalled(outcome.iterations, self._worst_node(outcome, shapes))
+            lost = [int(owner) for i in self.rectifiers for owner in i.branches.owner[i.is_lost]]
+            raise Stalled(outcome.iterations, self._worst_node(outcome, shapes), lost)
         if alone:
             currents = [i.inject(state, False) for i, state in zip(injectors, states, strict=True)]
         self.currents = currents
         return self._solution(outcome)
+
+    def _own_voltages(self, place: int, current: Array) -> Array:
+        """At one injector's ports, from its current alone."""
+        currents = [np.zeros_like(each.constant) for each in self.injectors]
+        currents[place] = current
+        return self._respond(currents)[place]
 
     def _solution(self, outcome: Outcome) -> Solution:
         voltages = self.system.voltages(self.stack(self.currents))
@@ -154,23 +170,15 @@ class Balance:
             outcome.iterations,
             outcome.residual,
             orbits,
+            rectified=[each.rectified for each in self.rectifiers],
             factorised=(self.system, self.ports),
         )
 
     def _worst_node(self, outcome: Outcome, shapes: list[tuple[int, ...]]) -> str:
-        changes = _split(np.nan_to_num(abs(outcome.change), nan=np.inf), shapes)
+        changes = split_into(np.nan_to_num(abs(outcome.change), nan=np.inf), shapes)
         worst = np.concatenate([c.max(axis=tuple(range(1, c.ndim)), initial=0) for c in changes])
         conductors = np.concatenate([port.start.max(axis=1) for port in self.ports])
         return self.network.node_names[self.network.node_of[conductors[largest(worst)]]]
-
-
-def _split(flat: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
-    parts, first = [], 0
-    for shape in shapes:
-        size = prod(shape)
-        parts.append(flat[first : first + size].reshape(shape))
-        first += size
-    return parts
 
 
 def solve_balance(
@@ -189,7 +197,8 @@ def solve_balance(
     try:
         return attempt(1, previous, careful=False)
     except Stalled as stalled:
-        iterations = stalled.iterations
+        iterations, collapsed = stalled.iterations, stalled.collapsed
+    smallest_step = _SMALLEST_RECTIFIER_STEP if network.rectifiers else _SMALLEST_RAMP_STEP
     reached, share, step, solved = 0.0, 0.0, 0.5, None
     while True:
         progress(f"Ramping the setpoints: {share:.0%}")
@@ -198,8 +207,11 @@ def solve_balance(
         except Stalled as stalled:
             iterations += stalled.iterations
             step = (share - reached) / 2
-            if step < _SMALLEST_RAMP_STEP:
-                raise NoSolutionError(_diagnosis(solved, reached, stalled.node)) from None
+            if step < smallest_step:
+                cause = rectifier_diagnosis(
+                    network, solved, reached, stalled.collapsed or collapsed
+                )
+                raise NoSolutionError(cause or _diagnosis(solved, reached, stalled.node)) from None
         else:
             iterations += solved.iterations
             reached = share

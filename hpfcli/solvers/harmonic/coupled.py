@@ -1,10 +1,11 @@
 """The coupled methods on the fast solver, with as many orders as the result needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
+from hpfcli.arrays import Array
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
@@ -12,6 +13,7 @@ from hpfcli.solvers.harmonic.balance import solve_balance
 from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.harmonics import Harmonics, frame_step
 from hpfcli.solvers.harmonic.injectors import Injector
+from hpfcli.solvers.harmonic.rectifiers import RectifierInjector, band_for, grid_impedances
 from hpfcli.solvers.solution import Solution
 from hpfcli.ties import largest
 
@@ -29,6 +31,8 @@ def has_followers(network: Network) -> bool:
 
 
 def solve_coupled(network: Network, progress: Progress, balanced: bool = False) -> Solution:
+    if network.rectifiers:
+        return _solve_with_rectifiers(network, progress)
     if not has_followers(network):
         orders = np.array(sorted(network.excited_orders))
         return solve_balance(network, orders, lambda share, near: {}, progress)
@@ -37,21 +41,44 @@ def solve_coupled(network: Network, progress: Progress, balanced: bool = False) 
     )
 
 
+def _solve_with_rectifiers(network: Network, progress: Progress) -> Solution:
+    """Their spectra never die out, so the band is set beforehand, and nothing is asked of spill."""
+    moved = grid_impedances(network)
+    highest = first_harmonics(network).orders[-1] + _SHARP_MARGIN
+    highest = max(int(highest), band_for(network.rectifiers, moved))
+    harmonics = Harmonics(frame_step(network), highest, network.excited_orders)
+    return solve_at(network, harmonics, progress, moved=moved)
+
+
 def following_injectors(
-    network: Network, harmonics: Harmonics, share: float, near: Solution | None
+    network: Network,
+    harmonics: Harmonics,
+    moved: Sequence[Array],
+    share: float,
+    near: Solution | None,
 ) -> dict[int, Injector]:
-    return {
+    """`moved` has the grid's impedance that each group of rectifiers takes in."""
+    injectors: dict[int, Injector] = {
         place: FollowingInjector(fleet, harmonics, share, near.orbits[place] if near else None)
         for place, fleet in enumerate(network.fleets)
         if not fleet.form.holds_voltage
     }
+    for place, (group, impedance) in enumerate(zip(network.rectifiers, moved, strict=True)):
+        injectors[len(network.fleets) + place] = RectifierInjector(
+            group, harmonics.orders, impedance, share, network.case.max_harmonic
+        )
+    return injectors
 
 
 def solve_at(
-    network: Network, harmonics: Harmonics, progress: Progress, previous: Solution | None = None
+    network: Network,
+    harmonics: Harmonics,
+    progress: Progress,
+    previous: Solution | None = None,
+    moved: Sequence[Array] = (),
 ) -> Solution:
     progress(f"Solving up to order {harmonics.orders[-1]}")
-    followers = partial(following_injectors, network, harmonics)
+    followers = partial(following_injectors, network, harmonics, moved)
     return solve_balance(network, harmonics.orders, followers, progress, previous)
 
 

@@ -1,0 +1,1 @@
+"""Diode bridges: linear circuits between one switching and the next."""

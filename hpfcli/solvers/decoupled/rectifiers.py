@@ -1,0 +1,85 @@
+"""Rectifiers in the decoupled method: each has its spectrum alone on the first source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.case.schema.case import ELEMENT_SECTIONS
+from hpfcli.case.schema.connection import ABC
+from hpfcli.case.schema.sources import Source
+from hpfcli.errors import NoSolutionError
+from hpfcli.grid.network import Network
+from hpfcli.grid.rectifiers import Rectifiers
+from hpfcli.progress import Progress
+from hpfcli.solvers.decoupled.calibration import referred
+from hpfcli.solvers.harmonic.coupled import solve_coupled
+from hpfcli.solvers.harmonic.injectors import Injector
+from hpfcli.solvers.solution import at_orders
+
+
+@dataclass
+class Alone:
+    """The currents [bridge, branch, order] that a group draws, at these fundamental voltages."""
+
+    orders: Array
+    currents: Array
+    voltage: Array
+
+
+def _timing(group: Rectifiers, fundamental: Array) -> Array:
+    """The voltage that a bridge is timed by, from those of its branches."""
+    return (group.axes[:, 0] * fundamental).sum(axis=1)
+
+
+def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
+    """Each gets a copy of the source to itself, and all go at once."""
+    case = network.case
+    if not case.rectifiers:
+        return []
+    bench = case.model_copy(update={section: [] for section in ELEMENT_SECTIONS} | {"nodes": {}})
+    for unit in case.rectifiers:
+        node = f"{unit.name}, calibration"
+        volts = float(network.nominal_v[network.nodes[unit.node]])
+        if case.sources:
+            first = case.sources[0]
+            source = referred(first, volts / network.nominal_v[network.nodes[first.node]])
+        else:
+            source = Source.model_validate(
+                {"name": node, "node": node, "voltage_ln_v": volts, "z_ohm": 0}
+            )
+        phases = tuple(phase for phase in unit.live if phase in ABC)
+        width = len(unit.live) if unit.between_phases else 1
+        place = {"node": node, "phases": phases if len(phases) == width else ABC[:width]}
+        bench.sources.append(source.model_copy(update={"node": node}))
+        bench.rectifiers.append(unit.model_copy(update=place | {"neutral": None}))
+    try:
+        solution = solve_coupled(Network(bench), progress)
+    except NoSolutionError as error:
+        raise NoSolutionError(f"decoupled: with each rectifier alone, {error}") from None
+    shown = (solution.orders >= 1) & (solution.orders <= case.max_harmonic)
+    return [
+        Alone(
+            solution.orders[shown],
+            solution.flow(group.branches)[..., shown],
+            _timing(group, group.branches.voltages(solution.fundamental)),
+        )
+        for group in solution.network.rectifiers
+    ]
+
+
+class FixedRectifierInjector(Injector):
+    """The state is the fundamental voltage. The waveform follows its angle, at the same power."""
+
+    def __init__(self, group: Rectifiers, orders: Array, alone: Alone, share: float) -> None:
+        super().__init__(group.branches, orders)
+        self.group, self._voltage = group, alone.voltage
+        self._injected = -share * at_orders(alone.currents, alone.orders, orders)
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        which = [self.fundamental] if alone else slice(None)
+        factors = np.exp(1j * np.angle(state) * self.orders[which]) / abs(state)
+        return self._injected[..., which] * factors[:, None]
+
+    def observe(self, voltages: Array) -> Array:
+        return (_timing(self.group, self.first_harmonic(voltages)) / self._voltage)[:, None]

@@ -1,0 +1,173 @@
+"""Diode rectifiers in the harmonic balance.
+
+A bridge's notches reach far beyond any band of orders. So the grid's own inductance at its node is
+moved into it, and it sees the smooth EMF behind that: `e = v + z i`. Within the band this is only
+a change of variables. Beyond it, that inductance stands for the grid.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.grid.branches import Branches
+from hpfcli.grid.network import Network
+from hpfcli.grid.rectifiers import Rectifiers
+from hpfcli.rectifier.modes import Circuits
+from hpfcli.rectifier.periodic import Bridges
+from hpfcli.rectifier.solved import Rectified
+from hpfcli.solvers.harmonic.injectors import Injector, holding_branches
+from hpfcli.solvers.harmonic.tangents import BridgeTangent, neighbours
+from hpfcli.solvers.sparse.driving_point import driving_point_impedances
+from hpfcli.solvers.sparse.nodal import off_zero
+
+_BAND, _WIDE_BAND = 100, 250
+_DEEP_NOTCH = 0.1
+_SHARP_PU = 0.005
+_LEAST_SHARE = 0.02  # of its power, on a ramp: with no load its voltage is not defined
+_LEAST_PU = 1e-5  # of a reactance or a resistance, so that every current is a state that decays
+_LOAD_CONDUCTANCE = 0.01  # of the load's own, in the linear circuit; likewise
+_CONDUCTING_SHARE = 0.5
+_FIRST_DC_VOLTAGE = 0.95 * np.sqrt(2)
+
+
+def grid_impedances(network: Network) -> list[Array]:
+    """By group and bridge, the `R + jX` at the fundamental that stands for the grid up there."""
+    orders = np.array([1, _BAND])
+    groups = network.passive + [each.branches for each in network.sources]
+    groups += [holding_branches(f, orders) for f in network.fleets if f.form.holds_voltage]
+    probes = [(group.conducting, group.axes[:, 0]) for group in network.rectifiers]
+    found = []
+    for low, high in driving_point_impedances(network, groups, orders, probes):
+        # Near a resonance the value up there says little, so the fundamental's bounds it.
+        resistance = np.clip(high.real, 0, abs(low.real))
+        found.append(resistance + 1j * np.minimum(abs(high) / _BAND, abs(low)))
+    return found
+
+
+def _is_sharp(group: Rectifiers, impedance: Array) -> Array:
+    """A bridge with little choke, against the grid or its own rating, switches abruptly."""
+    return group.circuits.x_ac < np.maximum(impedance.imag / 2, _SHARP_PU * group.base_ohm)
+
+
+def band_for(groups: list[Rectifiers], impedances: list[Array]) -> int:
+    """The highest order. The error falls slowly with it, and grows with the notches' depth."""
+    for group, impedance in zip(groups, impedances, strict=True):
+        depth = impedance.imag / (impedance.imag + group.circuits.x_ac + 1e-12)
+        if (depth > _DEEP_NOTCH).any() or _is_sharp(group, impedance).any():
+            return _WIDE_BAND
+    return _BAND
+
+
+def behind(group: Rectifiers, impedance: Array, power: Array) -> Circuits:
+    """The bridges' circuits with this much of the grid in them."""
+    own, least = group.circuits, _LEAST_PU * group.base_ohm
+    x_ac, r_ac = (
+        np.maximum(each, least) for each in (own.x_ac + impedance.imag, own.r_ac + impedance.real)
+    )
+    g = _LOAD_CONDUCTANCE * power / (2 * group.nominal_v**2)
+    return Circuits(x_ac, r_ac, np.maximum(own.x_dc, _LEAST_PU * x_ac), own.r_dc, own.b_dc, g)
+
+
+class RectifierInjector(Injector):
+    """The state is the EMF by axis and order, and then the load's current by DC order."""
+
+    couples_orders = True
+    _tangent: BridgeTangent
+
+    def __init__(
+        self, group: Rectifiers, orders: Array, impedance: Array, share: float, dc_to: int
+    ) -> None:
+        self.group, self.impedance = group, impedance
+        power = max(share, _LEAST_SHARE) * group.power
+        self._circuits = circuits = behind(group, impedance, power)
+        self.bridges = Bridges(circuits, group.topology, power, orders, dc_to)
+        frequencies = off_zero(orders)
+        self._moved = (impedance.real[:, None] + 1j * np.outer(impedance.imag, frequencies))[
+            :, None
+        ]
+
+        # The grid's matrix takes the admittance of a choke that conducts half of the time. At the
+        # fundamental the bridge holds its power, and has none.
+        series = circuits.r_ac[:, None] + 1j * np.outer(circuits.x_ac, frequencies)
+        self._mean = (_CONDUCTING_SHARE / series * (orders > 1))[:, None]
+        self._through = 1 / (1 - self._mean * self._moved)
+        projector = group.axes.swapaxes(1, 2) @ group.axes
+        table = projector[..., None] * (self._mean * self._through)[:, None]
+        super().__init__(_with_table(group.conducting, table), orders)
+        self._load = self.bridges.steady_load(_FIRST_DC_VOLTAGE * group.nominal_v)
+        self._remainder = np.zeros((len(group), group.topology.axes, len(orders)), complex)
+        sizes = np.column_stack([group.nominal_v, power / group.nominal_v])
+        self._units = np.repeat(sizes, [self._remainder[0].size, self._load.shape[1]], axis=1)
+        self.follows_tangent = False
+        self.is_sharp = _is_sharp(group, impedance)
+        self.is_lost = np.zeros(len(group), bool)
+
+    def inject(self, state: Array, alone: bool) -> Array:
+        self._inputs = state * self._units
+        emf, load = self._parts(self._inputs)
+        if not self.follows_tangent:
+            current, self._dc_voltage = self.bridges(emf, load)
+            self._outputs = np.hstack([current.reshape(len(state), -1), self._dc_voltage])
+        else:
+            current, self._dc_voltage = self._parts(self._tangent(self._inputs))
+        if np.isfinite(state).all():
+            self.is_lost = np.isnan(self._dc_voltage[:, 0])
+        self._load = self.bridges.load(self._dc_voltage)
+        self._remainder = current - self._mean * emf
+        return self._norton(self._remainder)
+
+    def observe(self, voltages: Array) -> Array:
+        emf = self._emf(voltages, self._remainder)
+        if self.orders[0] == 0:
+            emf[..., 0] = emf[..., 0].real
+        return np.hstack([emf.reshape(len(emf), -1), self._load]) / self._units
+
+    def _parts(self, whole: Array) -> tuple[Array, Array]:
+        ac, dc = np.split(whole, [-self._load.shape[1]], axis=1)
+        return ac.reshape(self._remainder.shape), dc
+
+    def _norton(self, remainder: Array) -> Array:
+        return self.group.into_branches(-remainder * self._through / np.sqrt(2))
+
+    def _emf(self, voltages: Array, remainder: Array) -> Array:
+        return (np.sqrt(2) * self.group.axes @ voltages + self._moved * remainder) * self._through
+
+    def add_choke(self, per_unit: float) -> None:
+        """Beyond their own, in place of any that was added before."""
+        x_ac = self._circuits.x_ac + per_unit * self.group.base_ohm
+        self.bridges.change(replace(self._circuits, x_ac=x_ac))
+
+    def linearise(self, grid: Callable[[Array], Array]) -> None:
+        """Around the last solution. `grid` gives the voltages that their currents alone cause."""
+        bridges = self.bridges
+        self._tangent = BridgeTangent(self._inputs, self._outputs, bridges.jacobian())
+        load_gain = -bridges.power / self._dc_voltage[:, 0].real ** 2 - bridges.circuits.g
+        for together in neighbours(self.branches.start[:, 0]):
+            self._tangent.close_loops(
+                together, self._seen(grid, together), self._mean[:, 0], load_gain
+            )
+
+    def _seen(self, grid: Callable[[Array], Array], together: Array) -> Array:
+        """[bridge, axis, bridge, axis, order]: the EMF for each ampere of remainder."""
+        columns = []
+        for bridge, axis in product(together, range(self.group.topology.axes)):
+            unit = np.zeros_like(self._remainder)
+            unit[bridge, axis] = 1
+            columns.append(self._emf(grid(self._norton(unit)), unit)[together])
+        shape = columns[0].shape
+        return np.stack(columns, axis=2).reshape(*shape[:2], *shape)
+
+    def settled(self, change: Array) -> Array:
+        """A step of the state, with what the linearised bridges' own loops would add to it."""
+        return self._tangent.settled(change * self._units) / self._units
+
+    @property
+    def rectified(self) -> Rectified:
+        return Rectified(self.bridges, self.impedance, self._dc_voltage)
+
+
+def _with_table(branches: Branches, table: Array) -> Branches:
+    return replace(branches, admittance=lambda _: table, only_ports=False)
