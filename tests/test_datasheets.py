@@ -1,5 +1,7 @@
 """Converters from a test report, and loads with an impedance by order."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
@@ -130,6 +132,8 @@ def test_power_bins(p_kw, percent):
         ("Order\t100 %\t50 %\t10 %\tLimit\n5\t4 %\t2 %\t<1\t6\n7\t--\t--\t--\t5\n", 2.4),
         ("Report 12;2021\nP/Pn [%];10;50;100\nOrder;I [%];I [%];I [%]\n"
          "1;10,2;50,1;100\n5;1,0;2,0;4,0\nTHD;9;4;4\n", 2.4),
+        ("Harmonic order;Ih/In [%]\n5;2,125\n", 2.125),
+        ("h,10,100\n5,1.125,1.125\n", 1.125),
         (",0-20%,20-60%,60-100%\n5,1,2,4\n", 2),
     ],
 )  # fmt: skip
@@ -143,7 +147,7 @@ def test_tables_as_reports_print_them(tmp_path, text, percent):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("h,10,50,100\n5,1,,4\n", "report.csv:2: no value for a power of 50 %"),
+        ("h,10,50,100\n5,1,,4\n", "report.csv:2: no value under '50'"),
         ("h,10,50,100\n5,1,x,4\n", "report.csv:2: .* must be a number, not 'x'"),
         ("h,10,50,100\n5,1,2,2,4\n", "more cells than the header"),
         ("order,current\n5,1\n7,2\n", "no header row found"),
@@ -175,6 +179,27 @@ def test_bad_types(kind, message):
         case_of(site(kind))
 
 
+def test_a_single_phase_with_no_return_is_a_finding():
+    kind = {"phases": 1, "rated_v": 230, "rated_kva": 5}
+    data = site(kind, {"phases": "a", "p_kw": 4}, sources=[source(neutral="floating")])
+    assert "converter 'C': it returns a current through" in solved(data).findings[0]
+
+
+@pytest.mark.parametrize("by", ["size", "number"])
+def test_hosting_capacity_ends_where_the_fifth_reaches_its_limit(hpf, tmp_path, by):
+    kind = {
+        "emission": [{"h": 5, "percent": 10}],
+        "impedance": [{"h": 5, "r_ohm": 1e6, "x_ohm": 0}],
+    }
+    write_case(tmp_path / "site.yaml", site(kind, {"p_kw": 0}))
+    search = {"converters": "C", "by": by, "max_scale": 20}
+    study = {"case": "site.yaml", "standard": "en50160", "search": search}
+    output = hpf("sweep", write_case(tmp_path / "study.yaml", study)).output
+    most = 0.06 * 230 / (0.1 * RATED_A * abs(grid_at(5)))
+    found = float(re.search(r"Hosting capacity: ([\d.]+)", output)[1])
+    assert found == pytest.approx(most if by == "size" else int(most), rel=0.01)
+
+
 def test_a_scaled_type_is_so_many_units():
     data = site(BINNED | {"impedance": IMPEDANCE})
     copies = solved(data | {"ciders": [data["ciders"][0] | {"name": name} for name in "CDE"]})
@@ -202,7 +227,7 @@ def test_without_an_impedance_it_is_simulated_as_a_current_source():
     result = solved(beside_a_modelled_one())
     checked = verify(result, ignore_progress)
     assert checked.passed
-    assert "Converter 'C' is simulated as a current source" in checked.scope
+    assert "current source with no controls: converter 'C'" in checked.scope
     assert "it is a current source" in assess_stability(result, ignore_progress).verdict
 
 

@@ -68,12 +68,14 @@ class CaseTables:
         if (header := binned_header(table)) is None:
             hint = "it must name the columns h and percent, or the power bins, as in `h,10,50,100`"
             raise InputError(Fault("no header row found", table.name, 1, hint=hint))
-        if "power_percent" in kind:
+        found = read_binned(table, header)
+        if "power_percent" in kind and found.power_percent:
             message = f"the columns of {table.name} give the bins already"
             raise InputError(Fault(message, *locate(kind, ["power_percent"]), "power_percent"))
-        found = read_binned(table, header)
         self.warnings += [each for each in found.warnings if each not in self.warnings]
-        kind["emission"], kind["power_percent"] = found.rows, found.power_percent
+        kind["emission"] = found.rows
+        if found.power_percent:
+            kind["power_percent"] = found.power_percent
 
     def _device_rows(self, table: TableFile, key: str, hertz: float) -> dict[str, list[Mapping]]:
         header, wide = table.header_with(DEVICE_TABLES[key]), wide_header(table)

@@ -26,59 +26,63 @@ class BinnedEmission:
 
 
 def _bins(header: Header) -> dict[int, list[float]]:
-    """By column: its power, or the two ends of its range."""
-    found = ((column, _BIN.fullmatch(name)) for column, name in enumerate(header.names) if column)
-    return {
+    """By column: its power, or the two ends of its range. A lone column in per cent has none."""
+    named = {column: name for column, name in enumerate(header.names) if column and name}
+    bins = {
         column: sorted({float(end.replace(",", ".")) for end in match.groups() if end})
-        for column, match in found
-        if match
+        for column, name in named.items()
+        if (match := _BIN.fullmatch(name))
     }
+    if not bins and len(named) == 1:
+        return {column: [] for column, name in named.items() if "%" in name}
+    return bins if 2 * len(bins) >= len(named) else {}
 
 
 def binned_header(table: TableFile) -> Header | None:
-    """The last line above the orders in which powers head most of the columns."""
+    """The line above the orders in which powers head the most columns."""
     candidates = [each for each in table.possible_headers() if each.separator]
-    orders = (each.line for each in candidates if each.names[0].isdigit())
-    first_row = min(orders, default=0)
-    fitting = [
-        each
-        for each in candidates
-        if each.line < first_row and 2 * len(_bins(each)) >= sum(map(bool, each.names[1:])) > 0
-    ]
-    return max(fitting, key=lambda each: (len(_bins(each)), each.line), default=None)
+    first_row = min((each.line for each in candidates if each.names[0].isdigit()), default=0)
+    fitting = [each for each in candidates if each.line < first_row and _bins(each)]
+    return max(
+        fitting, key=lambda each: (sum(map(bool, _bins(each).values())), each.line), default=None
+    )
 
 
 def read_binned(table: TableFile, header: Header) -> BinnedEmission:
     """The first column has the order. Those that no power heads, such as a limit, are left out."""
     bins = dict(sorted(_bins(header).items(), key=lambda each: each[1]))
-    names = {column: header.names[column] for column in bins}
     if len({tuple(ends) for ends in bins.values()}) < len(bins):
         raise InputError(Fault("two columns have the same power", table.name, header.line))
-    rows = []
+    rows, values = [], []
     for line, cells in table.lines_under(header):
         is_heading = not any(map(is_number, cells))
         if is_heading or cells[0].startswith("#") or _TOTAL.match(cells[0]):
             continue
         if any(cells[len(header.names) :]):
             hint = "with decimal commas, separate the columns by semicolons"
-            raise InputError(
-                Fault("it has more cells than the header", table.name, line, hint=hint)
-            )
-        row = new_mapping(table.name, line)
-        for column, name in names.items():
-            if not (cell := "".join(cells[column : column + 1])):
-                message = f"no value for a power of {bins[column][-1]:g} %"
-                raise InputError(Fault(message, table.name, line, hint="write 0 if there is none"))
-            row[name] = "0" if cell in _NOTHING else cell.lstrip("< ").rstrip("% ") or cell
-        row["h"] = cells[0]
-        rows.append(row)
+            message = "it has more cells than the header"
+            raise InputError(Fault(message, table.name, line, hint=hint))
+        rows.append(new_mapping(table.name, line))
+        rows[-1]["h"] = cells[0]
+        values.append([_value(table, header, line, cells, column) for column in bins])
     if not rows:
         raise InputError(Fault("the table has no rows", table.name, header.line))
-    warnings = settle_decimal_mark(rows, list(names.values()), header.separator)
-    for row in rows:
-        values = {column: row.pop(name) for column, name in names.items()}
-        row["percent"] = [values[column] for column, ends in bins.items() for _ in ends]
+    every = [value for of_row in values for value in of_row]
+    warnings = settle_decimal_mark(every, ["percent"], header.separator)
+    for row, of_row in zip(rows, values, strict=True):
+        pairs = zip(of_row, bins.values(), strict=True)
+        row["percent"] = [value["percent"] for value, ends in pairs for _ in ends or [0]]
     powers: list[float] = []
     for end in (end for ends in bins.values() for end in ends):
         powers.append(end + _STEP * (powers[-1:] == [end]))
     return BinnedEmission(powers, rows, warnings)
+
+
+def _value(table: TableFile, header: Header, line: int, cells: list[str], column: int) -> Mapping:
+    """One cell as a row of its own, which is what the decimal mark is settled on."""
+    if not (cell := "".join(cells[column : column + 1])):
+        message = f"no value under '{header.names[column].replace('_', ' ')}'"
+        raise InputError(Fault(message, table.name, line, hint="write 0 if there is none"))
+    value = new_mapping(table.name, line)
+    value["percent"] = "0" if cell in _NOTHING else cell.lstrip("< ").rstrip("% ") or cell
+    return value

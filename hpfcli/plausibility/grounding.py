@@ -6,6 +6,7 @@ import numpy as np
 
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND, Terminal
 from hpfcli.case.schema.transformers import Transformer
+from hpfcli.grid.datasheets import datasheet_types
 from hpfcli.grid.wiring import nodes_with_neutral
 from hpfcli.plausibility.doubts import Doubts, Subject
 from hpfcli.plausibility.ratings import WRONG_LEVEL
@@ -43,6 +44,7 @@ def check_grounding(survey: Survey, doubts: Doubts) -> None:
     for level, supply in floating.items():
         if level not in grounded:
             _check_return_path(survey, level, supply, doubts)
+            _check_current_sources(survey, level, supply, doubts)
 
 
 def _check_neutrals(survey: Survey, doubts: Doubts) -> None:
@@ -116,3 +118,18 @@ def _check_return_path(survey: Survey, level: int, supply: Subject, doubts: Doub
         )
         hint = "connect it between phases, or supply it from a grounded star such as Dyn"
         doubts.add("no return", subjects[largest(np.abs(unbalances))], message, hint)
+
+
+def _check_current_sources(survey: Survey, level: int, supply: Subject, doubts: Doubts) -> None:
+    types = datasheet_types(survey.case)
+    for position, cider in enumerate(survey.case.ciders):
+        kind = types.get(cider.type)
+        if kind and kind.has_return and survey.level(cider.node) == level:
+            if kind.phases == 1 and cider.between_phases:
+                continue
+            message = (
+                "it returns a current through the neutral or ground, but "
+                f"{doubts.name_and_line(supply)} gives that no path"
+            )
+            hint = "connect it between phases, or supply it from a grounded star such as Dyn"
+            doubts.add("no source return", ("ciders", position), message, hint)

@@ -63,7 +63,7 @@ class Verification:
     def scope(self) -> str:
         case = self.result.case
         names = [f"'{x.name}'" for x in case.ciders if not case.cider_types[x.type].has_equations]
-        sources = f" Converter {some_of(names)} is simulated as a current source, with no controls."
+        sources = f" Simulated as a current source with no controls: converter {some_of(names)}."
         return (
             f"This compares two solutions of the same averaged model, to order "
             f"{self.result.max_harmonic}. It does not check the model or its input."

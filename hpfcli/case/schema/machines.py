@@ -89,7 +89,7 @@ class Motor(Machine):
         """With the rotor locked, in ohms at the fundamental."""
         volts, ratio = self.rated_ll_v(nominal_ln_v), self.r_over_x
         if ratio is None:
-            ratio = 0.42 if volts <= _LOW_VOLTAGE_LL_V else 0.15
+            ratio = 0.42 if round(volts) <= _LOW_VOLTAGE_LL_V else 0.15
         current_pu = self.locked_rotor_current_pu or _LOCKED_ROTOR_CURRENT
         x_pu = self.x_percent / 100 if self.x_percent else 1 / (current_pu * hypot(ratio, 1))
         return complex(ratio, 1) * x_pu * volts**2 / self.rated_va
@@ -148,7 +148,13 @@ class Generator(Machine):
         """Subtransient, in ohms at the fundamental."""
         volts, ratio = self.rated_ll_v(nominal_ln_v), self.r_over_x
         if ratio is None:
-            ratio = 0.15 if volts <= _LOW_VOLTAGE_LL_V else 0.07 if self.rated_kva < 1e5 else 0.05
+            ratio = (
+                0.15
+                if round(volts) <= _LOW_VOLTAGE_LL_V
+                else 0.07
+                if self.rated_kva < 1e5
+                else 0.05
+            )
         return complex(ratio, 1) * self.x_subtransient_percent / 100 * volts**2 / self.rated_va
 
     def zero_impedance(self, nominal_ln_v: float) -> complex:
