@@ -135,7 +135,9 @@ class CapacitySearch:
         except NoSolutionError as error:
             return replace(trial, binds="convergence", detail=str(error))
         except InputError as error:
-            self.remarks.append(f"stability is by the screen alone: {error.faults[0].message}")
+            fault = error.faults[0]
+            reason = f"{fault.element}: " * bool(fault.element) + fault.message
+            self.remarks.append(f"stability is by the screen alone: {reason}")
             stable, detail = not doubted, "the screen finds a converter unstable"
         return trial if stable else replace(trial, binds="stability", detail=detail)
 
