@@ -26,7 +26,11 @@ def modes_of(data, count=10):
     return assess_stability(solved(data), ignore_progress, count).modes
 
 
-@pytest.mark.parametrize("path", sorted(CASES.glob("*.yaml")), ids=lambda path: path.stem)
+# ieee14 has long lines, and test_ieee14.py holds `verify` to refusing them.
+LUMPED_CASES = sorted(set(CASES.glob("*.yaml")) - {CASES / "ieee14.yaml"})
+
+
+@pytest.mark.parametrize("path", LUMPED_CASES, ids=lambda path: path.stem)
 def test_bundled_case_verifies(hpf, tmp_path, path):
     document = json.loads(hpf("verify", path, "--json").stdout)
     assert document["e_abs_pu"] < 1e-6
