@@ -27,7 +27,10 @@ def import_file(path: Path, table_orders: int) -> Draft:
         from hpfcli.importers.pandapower.net import import_pandapower
 
         return import_pandapower(path)
-    hint = "hpf imports OpenDSS scripts (.dss) and pandapower networks (.json)"
+    hint = (
+        "hpf imports OpenDSS scripts (.dss), pandapower networks (.json), and measurements "
+        "(.csv, .txt, .xlsx, .cfg, .cff)"
+    )
     raise InputError(Fault("unknown kind of file", str(path), hint=hint))
 
 

@@ -1,0 +1,1 @@
+"""Recorded waveforms and tables of harmonics, turned into spectra."""
