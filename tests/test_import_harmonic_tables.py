@@ -1,11 +1,13 @@
 """Tables of harmonics, long and wide, as CSV and Excel."""
 
 import datetime
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from measured_files import (
     CURRENT,
     VOLTAGE,
@@ -38,6 +40,13 @@ FIVE_AND_SEVEN = {
     "phase in rows": ("phase,h,I (A)\nL1,1,10\nL1,5,2\nL1,7,0.5\nL2,1,20\nL2,5,1\nL2,7,2\n",),
     "groups": (",Voltage,,Current,\nOrder,V,%,A,%\n1,230,100,50,100\n5,4.6,2,10,20\n7,2.3,1,5,10",),
     "on its side": ("Order,1,5,7\nVoltage (V),230,4,2\nCurrent (A),50,10,5\n",),
+    "units in a row": ("Order,Current (A),Limit\n-,A,-\n1,50,\n5,10,1\n7,5,1\n",),
+    "mixed units": ("h,I\n1,5 A\n5,1 A\n7,500 mA\n",),
+    "unit in the title": ("Currents in % of the fundamental\nTime,H5,H7\n10:00,20,10\n",),
+    "a site is no label": ("Site,Order,I (%)\nMinster Road V,5,20\nMinster Road V,7,10\n",),
+    "new page": ("h,I (%)\n5,20\n\nPage 2\nh,I (%)\n7,10\n",),
+    "second table": ("h,U (%)\n3,1\n11,2\n\nh,I (%)\n5,20\n7,10\n",),
+    "titled tables": ("Voltage\nh,%\n5,4\n7,2\nCurrent\nh,%\n5,20\n7,10\n",),
     "power bins": ("Order,10%,50%,100%\n5,40,30,20\n7,20,15,10\n", "--current", "4:%"),
 }
 
@@ -77,7 +86,8 @@ def test_angles_that_were_never_given_stay_open(hpf):
     run_import(hpf, "h,U (%),I (%)\n5,4,30\n7,3,12\n")
     Path("study.yaml").write_text(
         "include: m.yaml\n"
-        "sources: [{name: g, node: n, voltage_ln_v: 230, z_ohm: 0.1, r_over_x: 1, spectrum: voltage}]\n"
+        "sources: [{name: g, node: n, voltage_ln_v: 230, z_ohm: 0.1, r_over_x: 1,"
+        " spectrum: voltage}]\n"
         "loads: [{name: d, node: n, p_kw: 30, harmonic_model: none, spectrum: current}]\n"
     )
     assert "angle" in hpf("limits", "study.yaml", "--standard", "en50160").output
@@ -165,7 +175,7 @@ def test_workbook(hpf):
         for row in (["Test 7"], [], ["Order", "I (A)"], [1, 50], [5, fifth]):
             sheet.append([None, *row])
     book.save("m.xlsx")
-    assert "[Pump]: left out" in hpf("import", "m.xlsx", "-o", "m.yaml").stderr
+    assert "[Pump]:3: left out" in hpf("import", "m.xlsx", "-o", "m.yaml").stderr
     assert percents("voltage") == pytest.approx({5: 3.8, 7: 0.95})
     assert percents("current") == {5: 20}
     hpf("import", "m.xlsx", "-o", "m.yaml", "--sheet", "pump")
@@ -180,3 +190,13 @@ def test_a_missing_library_names_the_extra(hpf, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     Path(name).touch()
     assert "hpfcli[measurements]" in hpf("import", name, "-o", "m.yaml", code=2).stderr
+
+
+def test_the_page_works_as_written(hpf):
+    page = (ROOT / "docs/measurements.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    Path("drive.csv").write_text(blocks["text"])
+    Path("study.yaml").write_text(blocks["yaml"])
+    command, *shown = blocks["console"].splitlines()
+    assert set(shown) <= set(hpf(*command.split()[2:]).stdout.splitlines())
+    assert not hpf("run", "study.yaml").stderr

@@ -101,8 +101,9 @@ def test_including_changes_no_setting_and_leaves_no_finding(hpf):
 
 def stamps(start, digits):
     seconds = start + T
+    style = f"0{digits + 3}.{digits}f"
     return [
-        f"19.06.2023 {int(s // 3600 % 24):02}:{int(s // 60 % 60):02}:{s % 60:0{digits + 3}.{digits}f}"
+        f"19.06.2023 {int(s // 3600 % 24):02}:{int(s // 60 % 60):02}:{s % 60:{style}}"
         for s in np.round(seconds, digits)
     ]
 
@@ -119,6 +120,9 @@ FORMS = {
     "no unit of time": (csv_text("time,v,i", T * 1e3 - 20, V, AMPS),),
     "units in a row": (csv_text("Time,CH1,CH2\ns,V,A", T, V, AMPS),),
     "european": ("Messung 1;;\nOrt;Halle 3\n\n" + european(CLEAN) + ";;\n",),
+    "numbers in titles": ("Date,2024/01/02\nVoltage,230\nRange,20\nBits,16\n" + CLEAN,),
+    "channels": (csv_text("Time,Channel A,Channel B\n(ms),(V),(A)", T * 1e3, V, AMPS),),
+    "simulator": (csv_text("time\tV(n001)\tI(R1)", T, V, AMPS, separator="\t"),),
     "tabs": (european(CLEAN).replace(";", "\t"),),
     "spaces": (CLEAN.replace(",", "  "),),
     "quoted commas": ('"' + european(CLEAN).replace(";", '","').replace("\n", '"\n"')[:-1],),
@@ -147,7 +151,9 @@ FORMS = {
 def test_forms_of_one_record(hpf, form):
     outcome = run_import(hpf, *FORMS[form])
     assert_both(outcome)
-    assert "49.930 Hz" in outcome.stdout or form == "coarse stamps"
+    # Times that are rounded to 1 ms give the length of these 88 ms only to some 0.05 %.
+    hertz = float(re.search(r"Frequency: ([\d.]+)", outcome.stdout)[1])
+    assert hertz == pytest.approx(49.93, abs=0.03 if form == "coarse stamps" else 0.002)
     assert not outcome.stderr
 
 
@@ -340,4 +346,5 @@ def test_charging_cars(hpf, car, voltage, current):
     assert not hpf("import", path, "-o", "m.yaml", "--max-harmonic", 40).stderr
     assert np.linalg.norm(list(percents("voltage").values())) == pytest.approx(voltage, abs=0.02)
     assert np.linalg.norm(list(percents("current").values())) == pytest.approx(current, abs=0.05)
-    assert solve_as_the_heading_shows().warnings == []
+    drawn = abs(solve_as_the_heading_shows().current("measured")[:, 0])
+    assert 100 * np.linalg.norm(drawn[2:]) / drawn[1] == pytest.approx(current, abs=0.05)

@@ -235,6 +235,8 @@ def _powers(
     voltages: dict[str, _Phase], currents: dict[str, _Phase], job: Job
 ) -> dict[str, complex]:
     """Fundamentals that are all at 0 degrees are each their own reference, and tell no power."""
+    if len(voltages) == len(currents) == 1 and ("" in voltages or "" in currents):
+        voltages = dict(zip(currents, voltages.values(), strict=True))
     powers = {}
     for phase, current in currents.items():
         voltage = voltages.get(phase)

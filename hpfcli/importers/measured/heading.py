@@ -5,21 +5,22 @@ from dataclasses import dataclass
 
 from hpfcli.case.tables import Line
 from hpfcli.importers.measured.cells import is_date_or_time, is_missing, is_numeric
-from hpfcli.importers.measured.labels import label_of, unit_named
+from hpfcli.importers.measured.labels import label_of, unit_named, without_unit
 
 WITHIN_ROWS = 200
-_ENOUGH_ROWS = 3
+_ENOUGH_ROWS = 2
 _MOST_HEADER_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`start` is the place of the first row of data, and `titles` are the rows above the names."""
+    """`start` is the place of the first row of data. `titles` are above the `rows` of names."""
 
     start: int
     line: int
     names: list[str]
     titles: list[list[str]]
+    rows: tuple[list[str], ...] = ()
 
 
 def find_heading(rows: list[Line]) -> Heading | None:
@@ -35,12 +36,21 @@ def find_heading(rows: list[Line]) -> Heading | None:
     for start, end in zip(starts, [*starts[1:], len(rows) + 1], strict=False):
         filled = [len(each & numeric[start]) for each in numeric[start : end - 1]]
         names, top = _names(cells[:start], numeric[start])
-        heading = Heading(start, rows[top][0], names, cells[:top])
-        is_known = any(label_of(name).role for name in names)
-        if is_known and sum(2 * n > len(numeric[start]) for n in filled) >= _ENOUGH_ROWS:
+        heading = Heading(start, rows[top][0], names, cells[:top], tuple(cells[top:start]))
+        # Title rows such as `Rate,6400` hold numbers too, but start with a word.
+        full = sum(
+            2 * count > len(numeric[start]) and not re.match(r"[^\W\d_]{2}", row[0])
+            for count, row in zip(filled, cells[start:], strict=False)
+        )
+        if full >= _ENOUGH_ROWS and is_header(names):
             return heading
         found.append((sum(filled), heading))
     return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def is_header(row: list[str]) -> bool:
+    known = (label_of(cell) for cell in row if cell)
+    return any(each.quantity or each.role in ("time", "order", "frequency") for each in known)
 
 
 def bare_heading(rows: list[Line]) -> Heading | None:
@@ -61,6 +71,8 @@ def _stands_over(
         return True
     if its_numbers & numbers or (upper and is_date_or_time(upper[0]) and is_date_or_time(row[0])):
         return False
+    if any(map(unit_named, upper)) and all(is_missing(x) or unit_named(x) for x in upper):
+        return True
     named = {place for place in numbers if place < len(upper) and not is_missing(upper[place])}
     is_title = named == {0} and len(numbers) > 1
     return 2 * len(named) >= len(numbers) and not is_title
@@ -94,7 +106,7 @@ def _names(above: list[list[str]], numbers: set[int]) -> tuple[list[str], int]:
         is_units &= not any(is_numeric(upper[place]) for place in numbers) or _counts_up(upper)
         is_grouped = (len(set(used)) < len(used) or not all(used)) and any(upper[1:])
         if is_units:
-            names = [f"({n.strip('()[]')})" if unit_named(n) else n for n in names]
+            names = [_as_unit(low, high) for high, low in zip(upper, names, strict=False)]
         elif is_grouped and not any(map(is_numeric, upper)):
             for place in range(1, len(names)):  # a merged cell is filled only at its left
                 upper[place] = upper[place] or upper[place - 1] * bool(names[place])
@@ -103,3 +115,11 @@ def _names(above: list[list[str]], numbers: set[int]) -> tuple[list[str], int]:
         names = [f"{high} {low}".strip() for high, low in zip(upper, names, strict=False)]
         top -= 1
     return names, top
+
+
+def _as_unit(cell: str, name: str) -> str:
+    """A cell of the row of units, as it is to follow the name."""
+    unit = unit_named(cell)
+    if is_missing(cell) or (unit and unit == without_unit(name)[1]):
+        return ""
+    return f"({cell.strip('()[]')})" if unit else cell

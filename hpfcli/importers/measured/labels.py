@@ -46,7 +46,7 @@ _WORDS = {
     "angle": "angle angles ang phi arg theta winkel phasenwinkel angulo \N{GREEK SMALL LETTER PHI}",
     "size": "magnitude mag amplitude ampl rms value level betrag wert peak measured abs",
     "other": "thd thdu thdv thdi tdd thc pwhd limit limits grenzwert limite margin power pf cos "
-    "pst plt unbalance interharmonic interharmonics ih dc temperature status result",
+    "pst plt unbalance interharmonic interharmonics dc temperature status result",
     "extreme": "min max minimum maximum",
     "neutral": "neutral residual earth ground pe",
 }
@@ -81,7 +81,7 @@ class Label:
 
 def plain(text: str) -> str:
     """In lower case and without accents, with words that were run together set apart."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:_LONGEST_NAME])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{4})", " ", text[:_LONGEST_NAME])
     text = text.replace("\N{MASCULINE ORDINAL INDICATOR}", "\N{DEGREE SIGN}")
     text = unicodedata.normalize("NFKD", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
@@ -150,7 +150,8 @@ def _trailing_unit(words: list[str]) -> tuple[list[str], Unit | None]:
 
 
 def _role(words: list[str], meanings: set[str | None], kind: str, quantity: str, phase: str) -> str:
-    if "other" in meanings or kind == "other":
+    is_interharmonic = "ih" in words[1:] and quantity != "current"
+    if "other" in meanings or kind == "other" or is_interharmonic or words[:2] == ["i", "ih"]:
         return "other"
     if kind == "time" or (not quantity and ("time" in meanings or words == ["t"])):
         return "time"
@@ -179,7 +180,11 @@ def _quantity_and_phase(words: list[str]) -> tuple[str, str]:
             phases += [_letter_phase(symbol[2])] if symbol[2] else []
             takes_number = True
             continue
-        if word.isdigit():
+        follows_channel = words[:place][-1:] in (["ch"], ["channel"], ["kanal"])
+        starts_a_name = len(word) == 1 and word != "l" and "".join(words[place + 1 :][:1]).isdigit()
+        if follows_channel or (starts_a_name and not word.isdigit()):
+            pass  # as in `Channel B` and `I(R1)`, which name no phase
+        elif word.isdigit():
             phases += [_PHASE_NUMBERS[word]] if takes_number and word in _PHASE_NUMBERS else []
         elif re.fullmatch(r"[abc]n?|ab|bc|ca|n", word) or (
             takes_number and re.fullmatch(r"[rstuvwy]", word) and not phases
@@ -202,12 +207,37 @@ def labels_of(names: list[str]) -> list[Label]:
     if "y" in phases:  # red, yellow, blue
         renamed = {"y": "b", "b": "c"}
         labels = [replace(each, phase=renamed.get(each.phase, each.phase)) for each in labels]
-    # In `A, B, C` the first is a phase, and no ampere.
+    # A last `A` is a phase beside a `B`, and else the ampere.
     spelled = {plain(name) for name in names}
     for place, name in enumerate(map(plain, names)):
-        if re.search(r"(^|[ _])a$", name) and name[:-1] + "b" in spelled:
+        label = labels[place]
+        if not re.search(r"(^|[ _])a$", name):
+            continue
+        if name[:-1] + "b" in spelled:
             labels[place] = replace(label_of(name[:-1] + "b"), phase="a")
+        elif (label.quantity, label.phase, label.unit) == (
+            "current",
+            "a",
+            None,
+        ) and "b" not in phases:
+            labels[place] = replace(label, phase="", unit=UNITS["a"])
     return labels
+
+
+def is_only_a_label(text: str) -> bool:
+    """True of `Current L2 (A)`, but not of `Hall A`."""
+    return (
+        label_of(text).role in ("size", "angle")
+        and all(
+            word in _MEANING
+            or word in UNITS
+            or word in _PHASE_NUMBERS
+            or word in ("l", "phase", *"abcn")
+            or _SYMBOL.fullmatch(word)
+            for word in words_of(without_unit(text)[0])
+        )
+        and all(letter.isascii() or letter in UNITS for letter in text)
+    )
 
 
 def quantity_in_prose(text: str) -> str:

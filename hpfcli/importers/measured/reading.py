@@ -1,16 +1,17 @@
 """Choose the reader for a measurement, and the analysis for what it holds."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from hpfcli.case.text import is_encoding, unknown_encoding
-from hpfcli.errors import InputError
+from hpfcli.errors import Fault, InputError
 from hpfcli.extras import require_extra
 from hpfcli.importers.measured.harmonic_tables import measure_table
 from hpfcli.importers.measured.job import Job, UnrecognisedError
 from hpfcli.importers.measured.measurement import Measurement
 from hpfcli.importers.measured.record import read_record
-from hpfcli.importers.measured.sheet import Sheet
+from hpfcli.importers.measured.sheet import Sheet, following
 from hpfcli.importers.measured.table_layout import read_series
 from hpfcli.importers.measured.text_file import read_sheet
 from hpfcli.importers.measured.waveforms import measure_record
@@ -47,7 +48,8 @@ def read_measurement(path: Path, job: Job) -> Measurement:
         found = _measure_workbook(path, job)
     else:
         job.refuse_options(("sheet",), "a text file")
-        found = _measure_sheet(read_sheet(path, job))
+        found = Measurement()
+        _add_tables(found, read_sheet(path, job), job)
     if not found.spectra:
         raise job.refusal("the record has no fundamental")
     voltage = found.spectra.get("voltage")
@@ -57,40 +59,54 @@ def read_measurement(path: Path, job: Job) -> Measurement:
     return found
 
 
-def _measure_sheet(sheet: Sheet) -> Measurement:
+def _add_tables(whole: Measurement, first: Sheet, job: Job) -> None:
+    """Each quantity comes from the first table that has it. Only the first must be readable."""
+    _add_table(whole, first, job, f"Sheet '{first.name}'" * bool(first.name))
+    try:
+        for sheet in following(first):
+            _add_table(whole, sheet, job, f"From line {sheet.header_line}")
+    except InputError as error:
+        _warn_left_out(error, job)
+
+
+def _add_table(whole: Measurement, sheet: Sheet, job: Job, title: str) -> None:
+    own = sheet.job
     series = read_series(sheet)
-    if series is None:
-        return measure_record(read_record(sheet), sheet.job)
-    return measure_table(series, sheet.job)
+    found = (
+        measure_record(read_record(sheet), own) if series is None else measure_table(series, own)
+    )
+    if repeated := sorted(found.spectra.keys() & whole.spectra.keys()):
+        message = f"left out, since an earlier table has a {repeated[0]}"
+        hint = "--sheet takes one sheet" * bool(sheet.name)
+        job.warnings.append(Fault(message, own.file, sheet.header_line, hint=hint))
+        return
+    whole.spectra = dict(sorted((whole.spectra | found.spectra).items(), reverse=True))
+    whole.powers, whole.hertz = found.powers, whole.hertz or found.hertz
+    if own is not job:
+        job.notes += [f"{title}:", *own.notes]
+        job.warnings += own.warnings
+
+
+def _warn_left_out(error: InputError, job: Job) -> None:
+    job.warnings += [
+        replace(x, message=f"this table is left out: {x.message}") for x in error.faults
+    ]
 
 
 def _measure_workbook(path: Path, job: Job) -> Measurement:
-    """Each quantity comes from the first sheet that has it."""
     require_extra("openpyxl", "measurements", "reading Excel files")
     from hpfcli.importers.measured.workbook import read_worksheet, worksheets
 
     whole = Measurement()
     errors: list[InputError] = []
     for worksheet in worksheets(path, job):
-        own = job.on_sheet(worksheet.title)
         try:
-            found = _measure_sheet(read_worksheet(worksheet, own))
+            _add_tables(whole, read_worksheet(worksheet, job.on_sheet(worksheet.title)), job)
         except InputError as error:
             errors.append(error)
-            continue
-        if repeated := sorted(found.spectra.keys() & whole.spectra.keys()):
-            own.warnings.clear()
-            own.warn(
-                f"left out, since an earlier sheet has a {repeated[0]}", hint="--sheet takes it"
-            )
-        else:
-            job.notes += [f"Sheet '{worksheet.title}':", *own.notes]
-            spectra = dict(sorted((whole.spectra | found.spectra).items(), reverse=True))
-            whole = Measurement(spectra, found.powers, whole.hertz or found.hertz)
-        job.warnings += own.warnings
-    faults = [error for error in errors if not isinstance(error, UnrecognisedError)]
+    faulty = [error for error in errors if not isinstance(error, UnrecognisedError)]
     if not whole.spectra and errors:
-        raise InputError(fault for error in faults or errors for fault in error.faults)
-    for fault in (fault for error in faults for fault in error.faults):
-        job.warn(f"a sheet is left out: {str(fault).removeprefix(job.file).strip()}")
+        raise InputError(fault for error in faulty or errors for fault in error.faults)
+    for each in faulty:
+        _warn_left_out(each, job)
     return whole

@@ -42,6 +42,9 @@ def read_record(sheet: Sheet) -> Record:
         else Label("other")
         for place, label in enumerate(named)
     ]
+    for place, label in enumerate(named):
+        if label.quantity and labels[place].role == "other" and label.role == "size":
+            job.warn(f"column '{sheet.names[place]}' holds no numbers", sheet.header_line)
     channels = choose_channels(sheet.names, labels, sheet.numbers, job, sheet.header_line)
     clock = read_clock(sheet, named)
     taken = {clock.column, *(channel.column for channel in channels)}

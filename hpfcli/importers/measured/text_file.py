@@ -45,13 +45,8 @@ def _layout(text: str, job: Job) -> tuple[str, Heading]:
     for find in (find_heading, bare_heading):
         for separator in [*likely, _ONE_COLUMN]:
             heading = find(split[separator])
-            # A title over rows of two whole numbers is no header of one column.
-            if heading and not (
-                likely
-                and separator == _ONE_COLUMN
-                and likely[0] in heading.names[0]
-                and likely[0] != " "
-            ):
+            # With several names, `230,5` is two cells and not a decimal comma.
+            if heading and (separator != _ONE_COLUMN or "," not in heading.names[0]):
                 return separator, heading
     hint = "a measurement has a row of column names, and numbers under it"
     raise job.refusal(f"no numbers were found in the first {WITHIN_ROWS} rows", hint=hint)
