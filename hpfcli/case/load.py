@@ -22,6 +22,21 @@ def load_case(path: str | os.PathLike[str]) -> Case:
         return build_case(read_document(Path(path)))
 
 
+def check_catalogue(path: Path) -> list[str] | None:
+    """The names in a file of definitions alone, once they are valid. None for any other file."""
+    document = read_document(path)
+    data = document.data
+    sections = (data.get(section) for section in DEFINITION_SECTIONS)
+    names = [name for section in sections if isinstance(section, dict) for name in section]
+    if not names or any(data.get(section) for section in ELEMENT_SECTIONS):
+        return None
+    findings = Findings(data, str(path))
+    findings.faults += document.faults
+    validate(Case, findings, None)
+    findings.raise_faults()
+    return names
+
+
 def build_case(document: Document, like: tuple[Document, Case] | None = None) -> Case:
     """Sections that the document shares with the one in `like` keep that case's models."""
     valid = like and {

@@ -89,7 +89,9 @@ def _check_spectrum(
     subject: Subject, rows: list[SpectrumRow], quantity: str, doubts: Doubts
 ) -> None:
     top = max((row.percent for row in rows), default=0)
-    if 0 < top < _LEAST_SPECTRUM_PERCENT[quantity]:
+    # A clean device's recording is as small, but has nearly every order, each with its angle.
+    is_recorded = sum("angle_deg" in row.model_fields_set for row in rows if not row.h % 2) >= 10
+    if 0 < top < _LEAST_SPECTRUM_PERCENT[quantity] and not is_recorded:
         message = f"its largest harmonic is only {top:g} % of the {quantity}"
         doubts.add("spectrum", subject, message, _PER_UNIT)
     if quantity == "voltage" and top > _MOST_BACKGROUND_PERCENT:

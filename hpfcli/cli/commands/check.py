@@ -11,7 +11,7 @@ from hpfcli.errors import Fault, InputError
 def command(paths: tuple[Path, ...]) -> None:
     """Check case files, without solving them."""
     from hpfcli.case.findings import singular
-    from hpfcli.case.load import load_case
+    from hpfcli.case.load import check_catalogue, load_case
     from hpfcli.case.schema.case import ELEMENT_SECTIONS
     from hpfcli.grid.datasheets import datasheet_types
     from hpfcli.plausibility.review import review_case
@@ -20,6 +20,9 @@ def command(paths: tuple[Path, ...]) -> None:
     faults: list[Fault] = []
     for path in paths:
         try:
+            if names := check_catalogue(path):
+                terminal.say(f"{path}: ok (for a case to include: {', '.join(names)})")
+                continue
             case = load_case(path)
         except InputError as error:
             faults += error.faults

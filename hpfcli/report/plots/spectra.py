@@ -60,7 +60,8 @@ def result_figures(result: Result, compliance: Compliance | None) -> dict[str, F
 
 def _watched(result: Result) -> list[tuple[Spectra, str]]:
     currents = result.currents
-    names = dict.fromkeys(most_distorted(currents, kind)[0] for kind in ("source", "converter"))
+    kinds = ["source", "converter", *["rectifier"] * bool(result.case.rectifiers)]
+    names = dict.fromkeys(most_distorted(currents, kind)[0] for kind in kinds)
     watched = [
         (result.phase_voltages, most_distorted(result.phase_voltages)[0]),
         *((currents, n) for n in names),
