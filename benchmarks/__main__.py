@@ -1,4 +1,4 @@
-"""Print the benchmark table: `python -m benchmarks [solver|sweep] [--feeder Master.dss]`."""
+"""Print the benchmark table: `python -m benchmarks [solver|rectifiers|sweep] [--feeder FILE]`."""
 
 import os
 
@@ -98,6 +98,15 @@ def solver_rows(folder, feeder):
     row("10,001 nodes, reading and writing", files, "its solve", solve, 2)
 
 
+def rectifier_rows(folder):
+    factory, cigre = timing.medians(
+        11, timing.hpf_solve(ROOT / "cases" / "factory.yaml"), timing.hpf_solve(CIGRE)
+    )
+    row("`factory`", factory, "`cigre-lv`", cigre, 30)
+    path = timing.write_case(folder / "drives.yaml", grids.with_rectifiers(grids.generate(50)))
+    against_opendss(folder, "1,001 nodes, 200 unlike rectifiers", path, "coupled", 10, 7)
+
+
 def sweep_rows(folder):
     def study(samples):
         data = yaml.safe_load((ROOT / "examples" / "monte-carlo.yaml").read_text())
@@ -133,7 +142,7 @@ def sweep_rows(folder):
 
 
 @click.command()
-@click.argument("parts", type=click.Choice(["solver", "sweep"]), nargs=-1)
+@click.argument("parts", type=click.Choice(["solver", "rectifiers", "sweep"]), nargs=-1)
 @click.option(
     "--feeder",
     type=Path,
@@ -146,6 +155,8 @@ def main(parts, feeder):
     with TemporaryDirectory() as folder:
         if "solver" in parts or not parts:
             solver_rows(Path(folder), feeder)
+        if "rectifiers" in parts or not parts:
+            rectifier_rows(Path(folder))
         if "sweep" in parts or not parts:
             sweep_rows(Path(folder))
 

@@ -79,6 +79,27 @@ def with_inverters(data, seed=1):
     return data | {"cider_types": types, "ciders": ciders}
 
 
+def with_rectifiers(data, seed=1):
+    """The same grid with rectifiers for its converters, no two alike, each fourth single-phase."""
+    rng = np.random.default_rng(seed)
+    rectifiers = []
+    for i, cider in enumerate(data["ciders"]):
+        is_single = i % 4 == 3
+        rated_kw = rng.uniform(1, 4) if is_single else rng.uniform(5, 30)
+        rectifiers.append(
+            {
+                "name": cider["name"],
+                "node": cider["node"],
+                "phases": "abc"[i // 4 % 3] if is_single else "abc",
+                "rated_kw": _short(rated_kw),
+                "p_kw": _short(rated_kw * rng.uniform(0.3, 1)),
+                "ac_choke_percent": _short(rng.uniform(1.5, 5)),
+                "dc_choke_percent": _short(rng.uniform(2, 8) * (i % 4 == 0)),
+            }
+        )
+    return data | {"cider_types": {}, "ciders": [], "rectifiers": rectifiers}
+
+
 def _short(value):
     return float(f"{value:.4g}")
 
@@ -107,7 +128,7 @@ def spectrum_command():
 
 
 def opendss_script(case):
-    """Converters are constant-power current sources, and loads three series R-L branches."""
+    """Converters and rectifiers are constant-power current sources, and loads series R-L."""
     (source,), omega = case.sources, 2 * pi * case.frequency_hz
     z, rows = source.impedances[0], case.spectra[source.spectrum]
     commands = [
@@ -140,12 +161,13 @@ def opendss_script(case):
                 f"kv={source.emf_v / 1e3} kw={kva.real} kvar={kva.imag} "
                 "%seriesrl=100 spectrum=clean"
             )
-    for x in case.ciders:
+    drawn = [(x, -x.power_va) for x in case.ciders] + [(x, x.power_va) for x in case.rectifiers]
+    for x, power in drawn:
         bus, volts = f"bus1={x.node}", source.emf_v * sqrt(3)
         if len(x.phases) == 1:
             bus, volts = f"{bus}.{'abc'.index(x.phases[0]) + 1} phases=1", source.emf_v
         commands.append(
             f"new load.{x.name} {bus} kv={volts / 1e3} vminpu=0.5 vmaxpu=2 "
-            f"kw={-x.power_va.real / 1e3} kvar={-x.power_va.imag / 1e3} spectrum=current"
+            f"kw={power.real / 1e3} kvar={power.imag / 1e3} spectrum=current"
         )
     return "\n".join(commands) + "\n"

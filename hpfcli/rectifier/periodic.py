@@ -113,7 +113,8 @@ class Bridges:
 
     def _follow_peak(self, emf: Array) -> None:
         """At light load the capacitor stays just below the peak, so its guess moves with that."""
-        waveforms = np.ascontiguousarray(emf).view(float) @ self._ac_turns
+        parts = np.ascontiguousarray(emf).view(float).reshape(-1, len(self._ac_turns))
+        waveforms = (parts @ self._ac_turns).reshape(*emf.shape[:2], -1)
         peak = np.ptp(self.topology.line_voltages @ waveforms, axis=1).max(axis=1)
         is_new = ~(self._peak > 0)
         self._state[is_new], self._mode[is_new], self._peak[is_new] = 0, 0, 1
