@@ -7,7 +7,7 @@ from hpfcli.rectifier.modes import Circuits, Modes, Topology
 from hpfcli.rectifier.response import response
 from hpfcli.rectifier.sweep import Path, Sweeper, turns
 
-_MOST_SWEEPS = 60
+_MOST_SWEEPS, _WARMING_SWEEPS = 60, 6
 _LONGEST_STEP = 0.05  # of the EMF's peak
 # The path is corrected to first order, so what is left is about the square of this.
 _NEAR_ENOUGH = 3e-3
@@ -69,9 +69,11 @@ class Bridges:
         axes = self.topology.axes
         inputs = np.zeros((len(emf), axes + 1, len(self.orders)), complex)
         inputs[:, :axes, self.ac], inputs[:, axes, self.dc] = emf, load
-        self._follow_peak(emf)
+        is_new = ~(self._peak > 0)
+        self._follow_peak(emf, is_new)
         spectra = np.full((len(emf), axes + 2, len(self.orders)), np.nan, complex)
         left, self.paths = np.flatnonzero(np.isfinite(inputs).all(axis=(1, 2))), []
+        self._warm_up(left[is_new[left]], inputs)
         for attempt in range(_MOST_SWEEPS):
             if not len(left):
                 break
@@ -111,12 +113,28 @@ class Bridges:
             found[bridges] = np.take_along_axis(path.modes.T, interval, axis=1)
         return np.where(is_mirror, self.topology.mirrored[found], found)
 
-    def _follow_peak(self, emf: Array) -> None:
+    def _warm_up(self, bridges: Array, inputs: Array) -> None:
+        """The first steps of the shooting need only the low orders, which cost far less."""
+        if not len(bridges):
+            return
+        low = slice(np.searchsorted(self.orders, _LEAST_DC_ORDER))
+        sweep = Sweeper(self.modes, self.orders[low], self.span)
+        for _ in range(_WARMING_SWEEPS):
+            path = sweep(
+                bridges, inputs[bridges, :, low], self._mode[bridges], self._state[bridges]
+            )
+            before = self._state[bridges], self._mode[bridges], self._peak[bridges]
+            is_near, is_lost = self._correct(bridges, path, is_careful=False)
+            for kept, old in zip((self._state, self._mode, self._peak), before, strict=True):
+                kept[bridges[is_lost]] = old[is_lost]
+            if not len(bridges := bridges[~(is_near | is_lost)]):
+                break
+
+    def _follow_peak(self, emf: Array, is_new: Array) -> None:
         """At light load the capacitor stays just below the peak, so its guess moves with that."""
         parts = np.ascontiguousarray(emf).view(float).reshape(-1, len(self._ac_turns))
         waveforms = (parts @ self._ac_turns).reshape(*emf.shape[:2], -1)
         peak = np.ptp(self.topology.line_voltages @ waveforms, axis=1).max(axis=1)
-        is_new = ~(self._peak > 0)
         self._state[is_new], self._mode[is_new], self._peak[is_new] = 0, 0, 1
         self._state[is_new, -1] = 1 - _FIRST_SAG
         self._state[:, -1] *= peak / self._peak
@@ -163,26 +181,28 @@ class Bridges:
         modes, orders = self.modes, self.orders
         linear = np.where(orders, inputs / 2, inputs.real)
 
-        def at(place: int) -> tuple[Array, Array]:
-            """`exp(-jh angle)` at an interval's end, and the inputs' integral up to there."""
-            angle = path.angles[place]
+        def at(angle: Array, on: Array | slice) -> tuple[Array, Array]:
+            """`exp(-jh angle)`, and the inputs' integral up to there."""
             forwards = turns(angle, orders)[:, None]
-            turned = (inputs * forwards).view(float).reshape(-1, 2 * len(orders))
-            swinging = (turned @ self._integrals).view(complex).reshape(inputs.shape)
+            turned = inputs[on] * forwards
+            integral = turned.view(float).reshape(-1, 2 * len(orders)) @ self._integrals
             backwards = forwards.conj()
-            return backwards, swinging * backwards + linear * angle[:, None, None]
+            swinging = integral.view(complex).reshape(turned.shape) * backwards
+            return backwards, swinging + linear[on] * angle[:, None, None]
 
         total = np.zeros((len(bridges), len(self.flip), len(orders)), complex)
-        start, before = at(0)
+        start, before = at(path.angles[0], slice(None))
         for place, mode in enumerate(path.modes):
-            end, after = at(place + 1)
-            own = bridges, mode
-            first, last = (
-                modes.from_state[own] @ path.states[i, ..., None] for i in (place, place + 1)
+            has_length = path.angles[place + 1] > path.angles[place]
+            on = slice(None) if has_length.all() else np.flatnonzero(has_length)
+            end, after = at(path.angles[place + 1, on], on)
+            own = bridges[on], mode[on]
+            first, last = modes.from_state[own] @ path.states[place : place + 2, on, :, None]
+            driven = modes.drive[own] @ (after - before[on]) + first * start[on] - last * end
+            total[on] += modes.to_state[own] @ (
+                driven / (1j * orders - modes.rates[own][..., None])
             )
-            driven = modes.drive[own] @ (after - before) + first * start - last * end
-            total += modes.to_state[own] @ (driven / (1j * orders - modes.rates[own][..., None]))
-            start, before = end, after
+            start[on], before[on] = end, after
         return total * (np.where(orders, 2, 1) / self.span)
 
 
