@@ -135,7 +135,9 @@ class Balance:
             currents: list[Array] = []
             first = np.concatenate([state.ravel() for state in states])
             if self.rectifiers:
-                iteration = RectifierIteration(step, injectors, shapes, self._own_voltages)
+                iteration = RectifierIteration(
+                    step, injectors, shapes, self._respond, self.network.node_of
+                )
                 outcome = iteration.solve(first)
             else:
                 depth, limit = (40, 150) if careful else (12, 60)
@@ -147,12 +149,6 @@ class Balance:
             currents = [i.inject(state, False) for i, state in zip(injectors, states, strict=True)]
         self.currents = currents
         return self._solution(outcome)
-
-    def _own_voltages(self, place: int, current: Array) -> Array:
-        """At one injector's ports, from its current alone."""
-        currents = [np.zeros_like(each.constant) for each in self.injectors]
-        currents[place] = current
-        return self._respond(currents)[place]
 
     def _solution(self, outcome: Outcome) -> Solution:
         voltages = self.system.voltages(self.stack(self.currents))

@@ -5,9 +5,7 @@ moved into it, and it sees the smooth EMF behind that: `e = v + z i`. Within the
 a change of variables. Beyond it, that inductance stands for the grid.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -19,7 +17,6 @@ from hpfcli.rectifier.modes import Circuits
 from hpfcli.rectifier.periodic import Bridges
 from hpfcli.rectifier.solved import Rectified
 from hpfcli.solvers.harmonic.injectors import Injector, holding_branches
-from hpfcli.solvers.harmonic.tangents import BridgeTangent, neighbours
 from hpfcli.solvers.sparse.driving_point import driving_point_impedances
 from hpfcli.solvers.sparse.nodal import off_zero
 
@@ -75,7 +72,6 @@ class RectifierInjector(Injector):
     """The state is the EMF by axis and order, and then the load's current by DC order."""
 
     couples_orders = True
-    _tangent: BridgeTangent
 
     def __init__(
         self, group: Rectifiers, orders: Array, impedance: Array, share: float, dc_to: int
@@ -100,69 +96,63 @@ class RectifierInjector(Injector):
         self._load = self.bridges.steady_load(_FIRST_DC_VOLTAGE * group.nominal_v)
         self._remainder = np.zeros((len(group), group.topology.axes, len(orders)), complex)
         sizes = np.column_stack([group.nominal_v, power / group.nominal_v])
-        self._units = np.repeat(sizes, [self._remainder[0].size, self._load.shape[1]], axis=1)
+        self.units = np.repeat(sizes, [self._remainder[0].size, self._load.shape[1]], axis=1)
         self.follows_tangent = False
         self.is_sharp = _is_sharp(group, impedance)
         self.is_lost = np.zeros(len(group), bool)
 
     def inject(self, state: Array, alone: bool) -> Array:
-        self._inputs = state * self._units
+        self._inputs = state * self.units
         emf, load = self._parts(self._inputs)
         if not self.follows_tangent:
             current, self._dc_voltage = self.bridges(emf, load)
             self._outputs = np.hstack([current.reshape(len(state), -1), self._dc_voltage])
         else:
-            current, self._dc_voltage = self._parts(self._tangent(self._inputs))
+            current, self._dc_voltage = self._parts(self._along_tangent())
         if np.isfinite(state).all():
             self.is_lost = np.isnan(self._dc_voltage[:, 0])
         self._load = self.bridges.load(self._dc_voltage)
         self._remainder = current - self._mean * emf
-        return self._norton(self._remainder)
+        return self.group.into_branches(-self._remainder * self._through / np.sqrt(2))
 
     def observe(self, voltages: Array) -> Array:
-        emf = self._emf(voltages, self._remainder)
+        emf = np.sqrt(2) * self.group.axes @ voltages + self._moved * self._remainder
+        emf *= self._through
         if self.orders[0] == 0:
             emf[..., 0] = emf[..., 0].real
-        return np.hstack([emf.reshape(len(emf), -1), self._load]) / self._units
+        return np.hstack([emf.reshape(len(emf), -1), self._load]) / self.units
 
     def _parts(self, whole: Array) -> tuple[Array, Array]:
         ac, dc = np.split(whole, [-self._load.shape[1]], axis=1)
         return ac.reshape(self._remainder.shape), dc
 
-    def _norton(self, remainder: Array) -> Array:
-        return self.group.into_branches(-remainder * self._through / np.sqrt(2))
-
-    def _emf(self, voltages: Array, remainder: Array) -> Array:
-        return (np.sqrt(2) * self.group.axes @ voltages + self._moved * remainder) * self._through
-
     def add_choke(self, per_unit: float) -> None:
-        """Beyond their own, in place of any that was added before."""
-        x_ac = self._circuits.x_ac + per_unit * self.group.base_ohm
-        self.bridges.change(replace(self._circuits, x_ac=x_ac))
+        """Beyond their own, in place of any that was added before. Its loss damps resonances."""
+        own, ohms = self._circuits, per_unit * self.group.base_ohm
+        self.bridges.change(replace(own, x_ac=own.x_ac + ohms, r_ac=own.r_ac + ohms))
 
-    def linearise(self, grid: Callable[[Array], Array]) -> None:
-        """Around the last solution. `grid` gives the voltages that their currents alone cause."""
-        bridges = self.bridges
-        self._tangent = BridgeTangent(self._inputs, self._outputs, bridges.jacobian())
-        load_gain = -bridges.power / self._dc_voltage[:, 0].real ** 2 - bridges.circuits.g
-        for together in neighbours(self.branches.start[:, 0]):
-            self._tangent.close_loops(
-                together, self._seen(grid, together), self._mean[:, 0], load_gain
-            )
+    def linearise(self) -> None:
+        """Around the last solution."""
+        self._around, self._jacobian = self._inputs, self.bridges.jacobian()
 
-    def _seen(self, grid: Callable[[Array], Array], together: Array) -> Array:
-        """[bridge, axis, bridge, axis, order]: the EMF for each ampere of remainder."""
-        columns = []
-        for bridge, axis in product(together, range(self.group.topology.axes)):
-            unit = np.zeros_like(self._remainder)
-            unit[bridge, axis] = 1
-            columns.append(self._emf(grid(self._norton(unit)), unit)[together])
-        shape = columns[0].shape
-        return np.stack(columns, axis=2).reshape(*shape[:2], *shape)
+    def _along_tangent(self) -> Array:
+        change = self._inputs - self._around
+        both = np.hstack([change, change.conj()])[..., None]
+        return self._outputs + (self._jacobian @ both)[..., 0]
 
-    def settled(self, change: Array) -> Array:
-        """A step of the state, with what the linearised bridges' own loops would add to it."""
-        return self._tangent.settled(change * self._units) / self._units
+    def loop(self, entry: int) -> tuple[Array, Array, Array]:
+        """A linearised bridge, in volts and amperes: its next state and its current, each from its
+        state and that one's conjugate, and then its next EMF for each volt at its terminal."""
+        axes, bridges = self.group.topology.axes, self.bridges
+        mean, moved, through = (
+            np.tile(each[entry, 0], axes) for each in (self._mean, self._moved, self._through)
+        )
+        remainder, dc_voltage = np.split(self._jacobian[entry], [len(mean)])
+        remainder = through[:, None] * (remainder - mean[:, None] * np.eye(*remainder.shape))
+        volts = self._dc_voltage[entry, 0].real
+        load_gain = -bridges.power[entry] / volts**2 - bridges.circuits.g[entry]
+        own = np.vstack([moved[:, None] * remainder, load_gain * dc_voltage])
+        return own, -remainder / np.sqrt(2), np.sqrt(2) * through
 
     @property
     def rectified(self) -> Rectified:

@@ -7,7 +7,6 @@ with chokes, which are taken out step by step.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -25,23 +24,25 @@ _STEPS_AT_ONCE, _MOST_STEPS = 14, 120
 _HISTORY = 80
 _REDUCTION = 0.01  # asked of the residual in each step
 _SHARES = 0.5 ** np.arange(7)
-_FIRST_CHOKE_PU, _LAST_CHOKE_PU = 0.01, 3e-5
+_FIRST_CHOKE_PU, _LAST_CHOKE_PU = 0.05, 3e-5
 
 Mapping = Callable[[Array], Array]
 
 
 class RectifierIteration:
     """`step` maps the states of the `injectors`, which have these `shapes`, to the next ones.
-    `own_voltages` gives those at the ports of the injector at a place, from its current alone."""
+    `respond` gives the voltages that their currents cause, and `node_of` is by conductor."""
 
     def __init__(
         self,
         step: Mapping,
         injectors: list[Injector],
         shapes: list[tuple[int, ...]],
-        own_voltages: Callable[[int, Array], Array],
+        respond: Callable[[list[Array]], list[Array]],
+        node_of: Array,
     ) -> None:
-        self._step, self._shapes, self._own_voltages = step, shapes, own_voltages
+        self._step, self._injectors, self._shapes = step, injectors, shapes
+        self._respond, self._node_of = respond, node_of
         self._rectifiers = {
             place: each
             for place, each in enumerate(injectors)
@@ -53,9 +54,7 @@ class RectifierIteration:
         x, change = self._plain(first, _TOLERANCE_PU)
         if _TOLERANCE_PU < _size(change) < _HOPELESS_PU:
             x, change = self._newton(x, _TOLERANCE_PU)
-        if not _size(change) <= _TOLERANCE_PU and any(
-            each.is_sharp.any() for each in self._rectifiers.values()
-        ):
+        if not _size(change) <= _TOLERANCE_PU:
             change = self._from_chokes(first, change)
         iterations = self._iterations + self._newton_steps
         return Outcome(_size(change) <= _TOLERANCE_PU, iterations, _size(change), change)
@@ -127,19 +126,29 @@ class RectifierIteration:
 
     def _newton_direction(self, x: Array, residual: float) -> Array:
         """To the solution with the bridges held at their tangents. The rest is smooth."""
-        for place, each in self._rectifiers.items():
-            each.linearise(partial(self._own_voltages, place))
+        from hpfcli.solvers.harmonic.loops import Loops
+
+        for each in self._rectifiers.values():
+            each.linearise()
             each.follows_tangent = True
+        self._loops = Loops(list(self._rectifiers.values()), self._node_of, self._voltages)
         smooth = _Best(lambda y: y + self._settled(self._step(y) - y), x)
         fixed_point(smooth, x, _REDUCTION * residual, _HISTORY, _HISTORY)
         for each in self._rectifiers.values():
             each.follows_tangent = False
         return smooth.argument - x
 
+    def _voltages(self, group: int, current: Array) -> list[Array]:
+        currents = [np.zeros_like(each.constant) for each in self._injectors]
+        currents[list(self._rectifiers)[group]] = current
+        voltages = self._respond(currents)
+        return [voltages[place] for place in self._rectifiers]
+
     def _settled(self, change: Array) -> Array:
         parts = split_into(change, self._shapes)
-        for place, each in self._rectifiers.items():
-            parts[place] = each.settled(parts[place])
+        settled = self._loops.settled([parts[place] for place in self._rectifiers])
+        for place, part in zip(self._rectifiers, settled, strict=True):
+            parts[place] = part
         return np.concatenate([part.ravel() for part in parts])
 
 
