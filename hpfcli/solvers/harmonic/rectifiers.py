@@ -20,9 +20,10 @@ from hpfcli.solvers.harmonic.injectors import Injector, holding_branches
 from hpfcli.solvers.sparse.driving_point import driving_point_impedances
 from hpfcli.solvers.sparse.nodal import off_zero
 
-_BAND, _WIDE_BAND = 100, 250
-_DEEP_NOTCH = 0.1
-_SHARP_PU = 0.005
+_BAND, _WIDE_BAND = 150, 250
+_FEW = 40  # bridges
+_PROBED_ORDER = 100
+SHARP_PU = 0.005
 _LEAST_SHARE = 0.02  # of its power, on a ramp: with no load its voltage is not defined
 _LEAST_PU = 1e-5  # of a reactance or a resistance, so that every current is a state that decays
 _LOAD_CONDUCTANCE = 0.01  # of the load's own, in the linear circuit; likewise
@@ -32,7 +33,7 @@ _FIRST_DC_VOLTAGE = 0.95 * np.sqrt(2)
 
 def grid_impedances(network: Network) -> list[Array]:
     """By group and bridge, the `R + jX` at the fundamental that stands for the grid up there."""
-    orders = np.array([1, _BAND])
+    orders = np.array([1, _PROBED_ORDER])
     groups = network.passive + [each.branches for each in network.sources]
     groups += [holding_branches(f, orders) for f in network.fleets if f.form.holds_voltage]
     probes = [(group.conducting, group.axes[:, 0]) for group in network.rectifiers]
@@ -40,22 +41,19 @@ def grid_impedances(network: Network) -> list[Array]:
     for low, high in driving_point_impedances(network, groups, orders, probes):
         # Near a resonance the value up there says little, so the fundamental's bounds it.
         resistance = np.clip(high.real, 0, abs(low.real))
-        found.append(resistance + 1j * np.minimum(abs(high) / _BAND, abs(low)))
+        found.append(resistance + 1j * np.minimum(abs(high) / _PROBED_ORDER, abs(low)))
     return found
 
 
 def _is_sharp(group: Rectifiers, impedance: Array) -> Array:
     """A bridge with little choke, against the grid or its own rating, switches abruptly."""
-    return group.circuits.x_ac < np.maximum(impedance.imag / 2, _SHARP_PU * group.base_ohm)
+    return group.circuits.x_ac < np.maximum(impedance.imag / 2, SHARP_PU * group.base_ohm)
 
 
 def band_for(groups: list[Rectifiers], impedances: list[Array]) -> int:
-    """The highest order. The error falls slowly with it, and grows with the notches' depth."""
-    for group, impedance in zip(groups, impedances, strict=True):
-        depth = impedance.imag / (impedance.imag + group.circuits.x_ac + 1e-12)
-        if (depth > _DEEP_NOTCH).any() or _is_sharp(group, impedance).any():
-            return _WIDE_BAND
-    return _BAND
+    """The highest order. The error falls only about as its inverse, and the cost grows with it."""
+    is_sharp = any(_is_sharp(*pair).any() for pair in zip(groups, impedances, strict=True))
+    return _WIDE_BAND if is_sharp or sum(map(len, groups)) <= _FEW else _BAND
 
 
 def behind(group: Rectifiers, impedance: Array, power: Array) -> Circuits:

@@ -15,12 +15,13 @@ from hpfcli.arrays import Array, split_into
 from hpfcli.case.findings import some_of
 from hpfcli.errors import NoSolutionError
 from hpfcli.solvers.harmonic.injectors import Injector
-from hpfcli.solvers.harmonic.rectifiers import RectifierInjector
+from hpfcli.solvers.harmonic.rectifiers import SHARP_PU, RectifierInjector
 
 _TOLERANCE_PU = 1e-7  # the band's own error is far larger
 _ON_THE_WAY_PU = 1e-5
 _HOPELESS_PU = 0.1  # no matter of commutation: the power cannot be carried
-_STEPS_AT_ONCE, _MOST_STEPS = 14, 120
+_STEPS_AT_ONCE, _MOST_STEPS = 30, 150
+_MOST_SETBACKS = 3  # steps that gain nothing, however short
 _HISTORY = 80
 _REDUCTION = 0.01  # asked of the residual in each step
 _SHARES = 0.5 ** np.arange(7)
@@ -69,7 +70,7 @@ class RectifierIteration:
         return watched.argument, self._step(watched.argument) - watched.argument
 
     def _from_chokes(self, first: Array, failed: Array) -> Array:
-        """The last change, or `failed` if there is no solution with chokes either."""
+        """The last change, or `failed` if the lack of chokes is not what stands in the way."""
         reached, ratio = _FIRST_CHOKE_PU, 1 / 3
         self._add_chokes(reached)
         x, change = self._plain(first, _ON_THE_WAY_PU)
@@ -88,7 +89,9 @@ class RectifierIteration:
                 return change
             else:
                 x, reached = trial, choke
-        raise NoSolutionError(self._too_sharp(reached))
+        if reached < SHARP_PU and any(each.is_sharp.any() for each in self._rectifiers.values()):
+            raise NoSolutionError(self._too_sharp(reached))
+        return failed
 
     def _too_sharp(self, choke_pu: float) -> str:
         sharp = [each for each in self._rectifiers.values() if each.is_sharp.any()]
@@ -109,8 +112,9 @@ class RectifierIteration:
 
     def _newton(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         change = self._step(x) - x
+        setbacks = 0
         for _ in range(_STEPS_AT_ONCE):
-            if not _size(change) > tolerance:
+            if not _size(change) > tolerance or setbacks == _MOST_SETBACKS:
                 break
             self._newton_steps += 1
             direction = self._newton_direction(x, _size(change))
@@ -121,6 +125,8 @@ class RectifierIteration:
                 change = self._step(trial) - trial
                 if np.linalg.norm(self._settled(change)) < distance:
                     break
+            else:
+                setbacks += 1
             x = trial
         return x, change
 

@@ -25,7 +25,7 @@ def driving_point_impedances(
     row, column, place, weight, table = all_entries(stamped, len(orders))
     found = [np.empty((len(orders), len(weights)), complex) for _, weights in probes]
     for which, values in enumerate(table.T):
-        matrix = sparse.csc_array((weight * values[place], (row, column)), (network.size,) * 2)
+        matrix = sparse.csc_array((weight * values[place] + 0j, (row, column)), (network.size,) * 2)
         try:
             lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         except RuntimeError:
