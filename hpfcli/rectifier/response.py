@@ -19,40 +19,45 @@ def response(
     Orders are signed, and need not be whole. The state ends the path as `closing` times its start.
     """
     count, size, inputs = len(bridges), len(closing), modes.drive.shape[-1]
-    intervals = []
-    for mode, start, end in zip(path.modes, path.angles[:-1], path.angles[1:], strict=True):
-        own = bridges, mode
-        rates, to_state = modes.rates[own], modes.to_state[own]
-        driven = modes.drive[own][..., None] / (1j * incoming - rates[..., None, None])
-        forced = (to_state @ driven.reshape(count, size, -1)).reshape(driven.shape)
-        first, last = (
-            (forced * np.exp(1j * np.outer(angle, incoming))[:, None, None]).reshape(
-                count, size, -1
-            )
-            for angle in (start, end)
-        )
-        transition = to_state * np.exp(rates * (end - start)[:, None])[:, None]
-        intervals.append((own, start, end, forced, first, last, transition @ modes.from_state[own]))
+    # Up to the sums, arrays are [interval, bridge, ...].
+    own = bridges, path.modes
+    rates, to_state, from_state = modes.rates[own], modes.to_state[own], modes.from_state[own]
+    starts, lengths = path.angles[:-1, :, None], np.diff(path.angles, axis=0)[..., None]
+    driven = modes.drive[own][..., None] / (1j * incoming - rates[..., None, None])
+    forced = (to_state @ driven.reshape(*rates.shape, -1)).reshape(driven.shape)
+    turns = np.exp(1j * path.angles[..., None] * incoming)[:, :, None, None]
+    firsts, lasts = ((forced * each).reshape(*rates.shape, -1) for each in (turns[:-1], turns[1:]))
+    transitions = to_state * np.exp(rates * lengths)[:, :, None] @ from_state
+    free = from_state @ _left_over(transitions, firsts, lasts, closing)
 
-    state, whole = np.zeros((count, size, inputs * len(incoming)), complex), np.eye(size)
-    for *_, first, last, transition in intervals:
+    fading = _integral(rates[:, :, None] - 1j * outgoing[:, None], lengths[..., None])
+    fading *= np.exp(-1j * outgoing * starts)[..., None]
+    shapes = (to_state[:, :, :, None] * fading[:, :, None]).transpose(1, 2, 3, 0, 4)
+    free = free.swapaxes(0, 1).reshape(count, -1, free.shape[-1])
+    total = shapes.reshape(count, size * len(outgoing), -1) @ free
+    total = total.reshape(count, size, len(outgoing), inputs, len(incoming))
+
+    beats, which = np.unique(incoming[:, None] - outgoing, return_inverse=True)
+    beating = np.exp(1j * beats * starts) * _integral(1j * beats, lengths)
+    by_pair = np.moveaxis(beating, 0, -1)[:, which.reshape(len(incoming), -1)]
+    by_incoming = forced.transpose(1, 4, 0, 2, 3).reshape(count, len(incoming), -1, size * inputs)
+    swinging = by_pair @ np.ascontiguousarray(by_incoming)
+    total += swinging.reshape(*swinging.shape[:3], size, inputs).transpose(0, 3, 2, 4, 1)
+    return total / lengths.sum(axis=0).reshape(-1, 1, 1, 1, 1)
+
+
+def _left_over(transitions: Array, firsts: Array, lasts: Array, closing: Array) -> Array:
+    """At the start of each interval, the state less its forced part, which runs from `firsts` to
+    `lasts`."""
+    state, whole = np.zeros_like(firsts[0]), np.eye(len(closing))
+    for transition, first, last in zip(transitions, firsts, lasts, strict=True):
         state, whole = transition @ (state - first) + last, transition @ whole
     state = np.linalg.solve(np.diag(closing) - whole, state)
-
-    total = np.zeros((count, size, len(outgoing), inputs, len(incoming)), complex)
-    beats, which = np.unique(incoming - outgoing[:, None], return_inverse=True)
-    which = which.reshape(len(outgoing), -1)
-    for own, start, end, forced, first, last, transition in intervals:
-        start, length = start[:, None], (end - start)[:, None]
-        beating = np.exp(1j * beats * start) * _integral(1j * beats, length)
-        total += forced[:, :, None] * beating[:, None, which][:, :, :, None]
-        fading = _integral(modes.rates[own][:, None] - 1j * outgoing[:, None], length[..., None])
-        fading *= np.exp(-1j * outgoing * start)[..., None]
-        free = modes.from_state[own] @ (state - first)
-        shapes = (modes.to_state[own][:, :, None] * fading[:, None]).reshape(count, -1, size)
-        total += (shapes @ free).reshape(total.shape)
-        state = transition @ (state - first) + last
-    return total / (path.angles[-1] - path.angles[0]).reshape(-1, 1, 1, 1, 1)
+    left = []
+    for transition, first, last in zip(transitions, firsts, lasts, strict=True):
+        left.append(state - first)
+        state = transition @ left[-1] + last
+    return np.array(left)
 
 
 def _integral(rate: Array, length: Array) -> Array:

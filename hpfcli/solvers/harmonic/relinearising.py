@@ -63,7 +63,7 @@ class RectifierIteration:
     def _plain(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         """The best argument, and what the map changes of it."""
         watched = _Best(self._step, x)
-        outcome = fixed_point(watched, x, tolerance, 40, 80, patience=8)
+        outcome = fixed_point(watched, x, tolerance, 60, 150, patience=15)
         self._iterations += outcome.iterations
         if outcome.converged:
             return watched.argument, outcome.change
