@@ -27,7 +27,12 @@ def modes_of(data, count=10):
 
 
 # ieee14 has long lines, and test_ieee14.py holds `verify` to refusing them.
-LUMPED_CASES = sorted(set(CASES.glob("*.yaml")) - {CASES / "ieee14.yaml"})
+# Switching diodes are simulated less exactly, in test_rectifiers_studies.py.
+LUMPED_CASES = [
+    path
+    for path in sorted(CASES.glob("*.yaml"))
+    if path.stem != "ieee14" and "rectifiers" not in bundled(path.stem)
+]
 
 
 @pytest.mark.parametrize("path", LUMPED_CASES, ids=lambda path: path.stem)
