@@ -51,6 +51,15 @@ def one_converter(p_kw, q_kvar, z_ohm, r_over_x, spectrum=None):
     return data
 
 
+def on_one_source(rectifier, spectrum=None, **grid):
+    return {
+        "max_harmonic": 50,
+        "spectra": {"supply": spectrum} if spectrum else {},
+        "sources": [source(spectrum=spectrum and "supply", **grid)],
+        "rectifiers": [{"name": "R", "node": "A"} | rectifier],
+    }
+
+
 def random_grid(seed, converters=True, most_nodes=14):
     """Radial or meshed, unbalanced, with one or two sources and sometimes even harmonics."""
     rng = np.random.default_rng(seed)

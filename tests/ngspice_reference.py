@@ -8,7 +8,7 @@ from helpers import source
 VOLTS = 230
 KINDS = ["line choke", "DC choke", "light", "single", "phase to phase", "two bridges"]
 _STEPS = 4000  # in a period
-_PERIODS = 20
+_PERIODS = 14
 
 
 def _random_bridge(rng, kind, name, omega):
@@ -148,13 +148,15 @@ def simulated(data, folder):
 
 
 def largest_error(result, phasors, base_a):
+    """In per unit. Only a DC voltage is reported at order 0."""
     errors = []
     for (quantity, element, phase), theirs in phasors.items():
-        if quantity == "voltage":
-            errors.append((result.voltage(element)[:, "abc".index(phase)] - theirs) / VOLTS)
-        elif quantity == "dc_voltage":
-            errors.append((result.dc_voltage(element) - theirs) / VOLTS)
+        if quantity == "dc_voltage":
+            errors += list((result.dc_voltage(element) - theirs) / VOLTS)
+        elif quantity == "voltage":
+            ours = result.voltage(element)[:, "abc".index(phase)]
+            errors += list((ours - theirs)[1:] / VOLTS)
         else:
-            column = result.current_phases(element).index(phase)
-            errors.append((result.current(element)[:, column] - theirs) / base_a)
+            ours = result.current(element)[:, result.current_phases(element).index(phase)]
+            errors += list((ours - theirs)[1:] / base_a)
     return abs(np.array(errors)).max()

@@ -85,7 +85,8 @@ def not_covered(result: Result, nodes: Array) -> list[str]:
             "interharmonics."
         )
     if (highest := max(result.solution.network.excited_orders)) > 1:
-        remarks.append(f"The case's spectra hold no order above {highest}.")
+        beyond = " Its rectifiers emit beyond that." * bool(result.case.rectifiers)
+        remarks.append(f"The case's spectra hold no order above {highest}.{beyond}")
     elif not (result.solution.network.fleets or result.case.rectifiers):
         remarks.append("Nothing in the case distorts: it names no spectrum.")
     if left_out := result.case.origin.de_energised:
