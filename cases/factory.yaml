@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../schemas/case.schema.json
 # Two drives and a solar inverter share a cable, and a capacitor bank resonates with the supply
-# near order 9. Each answers the others' harmonics: `hpf compare` shows what fixed spectra miss.
+# near order 11. Each answers the others' harmonics: `hpf compare` shows what fixed spectra miss.
 format: 1
 name: Drives, a capacitor bank and an inverter
 frequency_hz: 50

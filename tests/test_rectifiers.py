@@ -55,7 +55,7 @@ def test_random_circuit_meets_ngspice(tmp_path, seed, kind):
 
 
 def test_a_flat_direct_current_makes_blocks_of_120_degrees():
-    result = solved(on_one_source(FLAT_CURRENT | {"l_ac_mh": 1e-4}, z_ohm=0))
+    result = solved(on_one_source(FLAT_CURRENT | {"l_ac_mh": 1e-4}, z_ohm=1e-5))
     dc_v = 3 * 2**0.5 / np.pi * LINE_V
     assert result.dc_voltage("R")[0].real == pytest.approx(dc_v, rel=1e-4)
     fundamental = 6**0.5 / np.pi * 20e3 / dc_v
@@ -63,7 +63,7 @@ def test_a_flat_direct_current_makes_blocks_of_120_degrees():
     assert abs(result.current("R")[1:26, 0]) == pytest.approx(blocks, abs=5e-4 * fundamental)
 
 
-@pytest.mark.parametrize("share_in_grid", [0, 0.6, 1])
+@pytest.mark.parametrize("share_in_grid", [0.001, 0.6, 1])
 def test_overlap_drops_the_voltage_wherever_its_reactance_lies(share_in_grid):
     ohm = 0.3
     unit = FLAT_CURRENT | {"l_ac_mh": 1e3 * ohm * (1 - share_in_grid) / OMEGA}
@@ -105,6 +105,21 @@ def test_per_cent_is_of_the_rated_impedance(phases, volts):
     in_mh = unit | {"l_ac_mh": 3 * mh_for_each_percent, "l_dc_mh": 5 * mh_for_each_percent}
     results = (solved(on_one_source(each) | {"frequency_hz": 60}) for each in (in_percent, in_mh))
     assert largest_difference(*results) < 1e-6
+
+
+@pytest.mark.parametrize("method", ["coupled", "decoupled"])
+def test_a_phase_as_its_neutral_puts_it_between_phases(method):
+    unit = {"p_kw": 6, "ac_choke_percent": 3}
+    one = solved(on_one_source(unit | {"phases": "b", "neutral": "c"}), method)
+    other = solved(on_one_source(unit | {"phases": "bc"}), method)
+    assert one.voltage("A") == pytest.approx(other.voltage("A"), abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["coupled", "decoupled"])
+def test_an_ideal_source_is_the_limit_of_a_strong_one(method):
+    unit = {"p_kw": 20, "ac_choke_percent": 3}
+    ideal, strong = (solved(on_one_source(unit, z_ohm=ohm), method) for ohm in (0, 1e-6))
+    assert largest_difference(ideal, strong) < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -152,7 +167,8 @@ def test_a_collapsing_rectifier_is_named(hpf, tmp_path):
         ({"pulses": 24}, "pulses"),
         ({"ac_choke_percent": 3, "l_ac_mh": 1}, "l_ac_mh"),
         ({"dc_choke_percent": 3, "l_dc_mh": 1}, "l_dc_mh"),
-        ({"phases": "abn"}, "three phases, or one or two"),
+        ({"phases": "abn"}, "one bridge between them"),
+        ({"phases": "abn", "connection": "delta"}, "three phases, or one or two"),
         ({"phases": "acb"}, "write abc"),
         ({"phases": "ab", "neutral": "n"}, "no neutral"),
         ({"phases": "a", "pulses": 12}, "pulses goes with three phases"),

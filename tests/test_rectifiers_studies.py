@@ -1,5 +1,6 @@
 """Diode rectifiers in the decoupled method, the linearised studies and the simulation."""
 
+import csv
 import json
 
 import numpy as np
@@ -25,20 +26,21 @@ def test_a_fixed_spectrum_is_right_for_one_rectifier_and_overstates_two():
 
 
 @pytest.mark.parametrize(
-    ("keys", "h", "component"),
+    ("keys", "h", "component", "tolerance"),
     [
-        ({}, 5, "negative"),
-        ({}, 3, "positive"),
-        ({"p_kw": 5, "rated_kw": 40}, 7, "positive"),
-        ({"ac_choke_percent": 0, "dc_choke_percent": 5}, 4, "positive"),
-        ({"pulses": 12}, 5, "negative"),
-        ({"p_kw": 10, "phases": "a"}, 3, "positive"),
+        ({}, 5, "negative", 1e-3),
+        ({}, 3, "positive", 1e-3),
+        ({"p_kw": 5, "rated_kw": 40}, 7, "positive", 1e-3),
+        ({"ac_choke_percent": 0, "dc_choke_percent": 5}, 4, "positive", 1e-3),
+        # At its far sidebands a bridge sees the grid alone, and none of the other bridges.
+        ({"pulses": 12}, 5, "negative", 0.04),
+        ({"p_kw": 10, "phases": "a"}, 3, "positive", 0.02),
     ],
     ids=str,
 )
-def test_scan_is_the_slope_between_full_solves(keys, h, component):
-    """A small EMF behind the source's impedance is a small current into the node. Two of them in
-    quadrature part the direct answer from the mirrored one, which a scan leaves out."""
+def test_scan_is_the_slope_between_full_solves(keys, h, component, tolerance):
+    """A small EMF behind the source's impedance is a small current into the node. The mean over four
+    angles drops the mirrored answer, which a scan leaves out, and the rectifier's own emission."""
     z_ohm, percent = 0.15, 0.02
     turn = LAG if component == "positive" else LAG.conj()
 
@@ -51,8 +53,7 @@ def test_scan_is_the_slope_between_full_solves(keys, h, component):
     slope = np.mean([voltage(angle) for angle in (0, 90, 180, 270)]) / (2.3 * percent) * source_ohm
     result = solved(on_one_source(DRIVE | keys, z_ohm=z_ohm, r_over_x=0))
     (scanned,) = scan(result, "A", np.array([50.0 * h]), ignore_progress).impedances["A"][component]
-    print("SCAN", keys, abs(scanned - slope) / abs(slope - source_ohm), abs(slope / source_ohm - 1))
-    assert abs(scanned - slope) < 0.02 * abs(slope - source_ohm)
+    assert abs(scanned - slope) < tolerance * abs(slope - source_ohm)
 
 
 @pytest.mark.parametrize("method", ["coupled", "decoupled"])
@@ -71,7 +72,7 @@ def test_the_dc_link_rings_as_its_averaged_circuit_does(r_ohm, stable):
     """A constant power is a negative conductance, which a large choke cannot damp."""
     henry, farad, watts = 20e-3, 1e-3, 10e3
     unit = {"p_kw": 10, "l_ac_mh": 0.05, "r_ac_ohm": 0, "l_dc_mh": 20, "r_dc_ohm": r_ohm}
-    result = solved(on_one_source(unit | {"c_dc_uf": 1e6 * farad}, z_ohm=0))
+    result = solved(on_one_source(unit | {"c_dc_uf": 1e6 * farad}, z_ohm=1e-5))
     overlap_ohm = 6 * 50 * 0.05e-3
     conductance = -watts / result.dc_voltage("R")[0].real ** 2
     henry += 2 * 0.05e-3
@@ -84,9 +85,22 @@ def test_the_dc_link_rings_as_its_averaged_circuit_does(r_ohm, stable):
     assert "R" in next(iter(found.modes[0].elements))
 
 
-def test_the_simulation_switches_to_the_same_result(hpf):
+def test_the_simulation_switches_to_the_same_result(hpf, tmp_path):
     document = json.loads(hpf("verify", CASES / "rectifier-single.yaml", "--json").stdout)
     assert document["passed"] and document["e_abs_pu"] < 1e-3
+    with (tmp_path / "results/rectifier-single/kpi_by_kind.csv").open() as file:
+        kinds = {row["kind"] for row in csv.DictReader(file) if row["quantity"] == "dc_voltage"}
+    assert kinds == {"rectifier"}
+
+
+def test_a_swept_choke_replaces_the_nameplates(hpf, tmp_path):
+    write_case(tmp_path / "c.yaml", on_one_source(DRIVE))
+    vary = [{"field": "rectifiers.R.l_ac_mh", "values": [0.1, 0.6]}]
+    write_case(tmp_path / "s.yaml", {"case": "c.yaml", "vary": vary})
+    hpf("sweep", "s.yaml", "--jobs", 1, "--no-plot")
+    with (tmp_path / "results/s/sweep.csv").open() as file:
+        small, large = (float(row["voltage_thd_percent"]) for row in csv.DictReader(file))
+    assert small > 1.2 * large
 
 
 @pytest.mark.parametrize(

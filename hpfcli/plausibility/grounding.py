@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpfcli.case.schema import Case
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND, Terminal
 from hpfcli.case.schema.transformers import Transformer
 from hpfcli.grid.datasheets import datasheet_types
@@ -49,20 +50,23 @@ def check_grounding(survey: Survey, doubts: Doubts) -> None:
 
 def _check_neutrals(survey: Survey, doubts: Doubts) -> None:
     on_neutral = [
-        (position, load)
+        (("loads", position), load.node)
         for position, load in enumerate(survey.case.loads)
         if load.neutral == "n" and len(load.phases) < 3
+    ]
+    on_neutral += [
+        (("rectifiers", position), unit.node)
+        for position, unit in enumerate(survey.case.rectifiers)
+        if unit.neutral == "n"
     ]
     if not on_neutral:
         return
     brought = set(nodes_with_neutral(survey.case))
-    for position, load in on_neutral:
-        if load.node not in brought:
-            message = (
-                f"nothing brings a neutral to node '{load.node}', so its current cannot return"
-            )
+    for subject, node in on_neutral:
+        if node not in brought:
+            message = f"nothing brings a neutral to node '{node}', so its current cannot return"
             hint = "leave `neutral` out to ground it, or use a line with four conductors"
-            doubts.add("no neutral", ("loads", position), message, hint)
+            doubts.add("no neutral", subject, message, hint)
 
 
 def _has_star(terminal: Terminal) -> bool:
@@ -120,16 +124,24 @@ def _check_return_path(survey: Survey, level: int, supply: Subject, doubts: Doub
         doubts.add("no return", subjects[largest(np.abs(unbalances))], message, hint)
 
 
-def _check_current_sources(survey: Survey, level: int, supply: Subject, doubts: Doubts) -> None:
-    types = datasheet_types(survey.case)
-    for position, cider in enumerate(survey.case.ciders):
+def _returning_sources(case: Case) -> Iterator[tuple[Subject, str]]:
+    """What forces a current through the neutral or ground, and its node."""
+    types = datasheet_types(case)
+    for position, cider in enumerate(case.ciders):
         kind = types.get(cider.type)
-        if kind and kind.has_return and survey.level(cider.node) == level:
-            if kind.phases == 1 and cider.between_phases:
-                continue
+        if kind and kind.has_return and not (kind.phases == 1 and cider.between_phases):
+            yield ("ciders", position), cider.node
+    for position, unit in enumerate(case.rectifiers):
+        if not unit.between_phases:
+            yield ("rectifiers", position), unit.node
+
+
+def _check_current_sources(survey: Survey, level: int, supply: Subject, doubts: Doubts) -> None:
+    for subject, node in _returning_sources(survey.case):
+        if survey.level(node) == level:
             message = (
                 "it returns a current through the neutral or ground, but "
                 f"{doubts.name_and_line(supply)} gives that no path"
             )
             hint = "connect it between phases, or supply it from a grounded star such as Dyn"
-            doubts.add("no source return", ("ciders", position), message, hint)
+            doubts.add("no source return", subject, message, hint)

@@ -14,6 +14,7 @@ from hpfcli.plausibility.loading import check_connected_power, check_solved_load
 from hpfcli.plausibility.machines import check_held_voltages, check_machines
 from hpfcli.plausibility.phasing import check_phasing
 from hpfcli.plausibility.ratings import check_ratings
+from hpfcli.plausibility.rectifiers import check_rectifiers
 from hpfcli.plausibility.survey import Survey
 from hpfcli.plausibility.units import check_units
 from hpfcli.plausibility.voltages import check_solved_voltages
@@ -51,6 +52,7 @@ def _unsolved(whole: Case, survey: Survey) -> tuple[Doubts, Doubts]:
     findings, assumptions = Doubts(survey.case), Doubts(survey.case)
     check_ratings(survey, findings)
     check_machines(survey, findings)
+    check_rectifiers(survey, findings)
     check_phasing(survey, findings)
     check_grounding(survey, findings)
     check_units(survey, findings)

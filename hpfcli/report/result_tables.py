@@ -63,7 +63,12 @@ def _resources(result: Result) -> Table:
 def _dc_links(result: Result) -> Table:
     rows, note = worst_rows(result.ripple[:, 2], "DC links", "dc_links.csv", 10)
     cells = [[result.dc_voltages.names[row], *map(number, result.ripple[row])] for row in rows]
-    columns = ["Converter", "Mean\nV", "Ripple RMS\nV", "Peak to peak\nV"]
+    columns = [
+        "Resource" if result.case.rectifiers else "Converter",
+        "Mean\nV",
+        "Ripple RMS\nV",
+        "Peak to peak\nV",
+    ]
     return Table("DC links", columns, cells, note=note)
 
 

@@ -98,7 +98,9 @@ class Verification:
             for kind in dict.fromkeys(kinds.tolist())
             for each, rows in ((voltages, nodes), (currents, np.arange(len(nodes))))
         ]
-        groups.append((links, "converter", np.arange(len(links.e_abs_pu))))
+        is_bridge = np.isin(links.spectra.names, self.result.case.element_names("rectifiers"))
+        groups.append((links, "converter", np.flatnonzero(~is_bridge)))
+        groups.append((links, "rectifier", np.flatnonzero(is_bridge)))
         groups.append((voltages, "none", np.setdiff1d(np.arange(len(voltages.e_abs_pu)), nodes)))
         return {
             (each.spectra.quantity, kind): (

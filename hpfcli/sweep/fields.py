@@ -11,9 +11,10 @@ Place = tuple[str | int, ...]
 
 _SELECTOR = re.compile(r"\[(?:(\d+)|(\w+)=([^]]+))]")
 _STEP = re.compile(r"\.([^.[]+)")
-# Giving a power one way replaces the other ways to give it.
+# Giving a power or a choke one way replaces the other ways to give it.
 _ACTIVE, _REACTIVE = ("p_kw", "s_kva", "load_percent"), ("q_kvar", "pf", "voltage_setpoint_pu")
-_REPLACES = {key: set(ways) - {key} for ways in (_ACTIVE, _REACTIVE) for key in ways}
+_CHOKES = ("ac_choke_percent", "l_ac_mh"), ("dc_choke_percent", "l_dc_mh")
+_REPLACES = {key: set(ways) - {key} for ways in (_ACTIVE, _REACTIVE, *_CHOKES) for key in ways}
 
 
 def find_fields(data: dict[str, Any], path: str) -> list[tuple[str, Place]]:

@@ -44,8 +44,13 @@ class Rectifier(Terminal, Element):
         return len(self.live) == 3
 
     @property
+    def lines(self) -> tuple[str, ...]:
+        """`live`, and a phase that is named as its neutral."""
+        return (*self.live, self.neutral) if self.neutral and self.neutral in ABC else self.live
+
+    @property
     def between_phases(self) -> bool:
-        return len(self.live) > 1 and {"n", GROUND}.isdisjoint(self.live)
+        return len(self.lines) > 1 and {"n", GROUND}.isdisjoint(self.lines)
 
     @property
     def bridges(self) -> int:
@@ -65,6 +70,10 @@ class Rectifier(Terminal, Element):
             raise ValueError("a bridge does not mind the order of its phases: write abc")
         if self.neutral is not None and len(self.live) > 1 and self.neutral != FLOATING:
             raise ValueError("it lies between these conductors, so it has no neutral")
+        if len(self.live) == 2 and self.live != self.phases:
+            raise ValueError(
+                "two phases make one bridge between them: leave out n, or give each phase its own"
+            )
         if self.pulses and not self.is_three_phase:
             raise ValueError("pulses goes with three phases: one or two make a four-diode bridge")
         if self.transformer_percent is not None and self.bridges == 1:

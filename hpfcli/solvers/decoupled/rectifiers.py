@@ -48,8 +48,8 @@ def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
             source = Source.model_validate(
                 {"name": node, "node": node, "voltage_ln_v": volts, "z_ohm": 0}
             )
-        phases = tuple(phase for phase in unit.live if phase in ABC)
-        width = len(unit.live) if unit.between_phases else 1
+        phases = tuple(phase for phase in unit.lines if phase in ABC)
+        width = len(unit.lines) if unit.between_phases else 1
         place = {"node": node, "phases": phases if len(phases) == width else ABC[:width]}
         bench.sources.append(source.model_copy(update={"node": node}))
         bench.rectifiers.append(unit.model_copy(update=place | {"neutral": None}))
