@@ -150,6 +150,12 @@ def test_it_converges_at_any_load_on_weak_grids(load, ratio, phases, ac_choke, d
     assert -result.power("R").real == pytest.approx(30 * load, rel=0.1)
 
 
+def test_decoupled_takes_a_rectifier_in_an_island():
+    data = bundled("island")
+    data["rectifiers"] = [{"name": "R", "node": "N2", "p_kw": 10, "ac_choke_percent": 4}]
+    assert -solved(data, "decoupled").power("R").real == pytest.approx(10, rel=0.03)
+
+
 def test_a_collapsing_rectifier_is_named(hpf, tmp_path):
     data = on_one_source({"p_kw": 10, "ac_choke_percent": 3})
     data["rectifiers"].append({"name": "choked", "node": "A", "p_kw": 50, "l_ac_mh": 10})

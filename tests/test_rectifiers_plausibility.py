@@ -24,6 +24,7 @@ def findings(data):
         ({"pulses": 12, "transformer_percent": 0.05}, "per unit"),
         ({"rated_kw": 5}, "on a rating of 5 kW"),
         ({"p_kw": 5, "phases": "a", "neutral": "n"}, "nothing brings a neutral"),
+        ({"p_kw": 5, "phases": "an"}, "nothing brings a neutral"),
     ],
     ids=str,
 )

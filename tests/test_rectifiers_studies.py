@@ -118,3 +118,9 @@ def test_a_verdict_knows_that_rectifiers_distort(hpf, tmp_path):
         text = " ".join(hpf("limits", path, "--standard", "en50160").stdout.split())
         assert "Nothing in the case distorts" not in text
         assert ("Its rectifiers emit beyond that" in text) == bool(spectrum)
+
+
+def test_a_verdict_promises_nothing_of_open_angles(hpf, tmp_path):
+    path = write_case(tmp_path / "c.yaml", on_one_source(DRIVE, [{"h": 5, "percent": 2}]))
+    text = " ".join(hpf("limits", path, "--standard", "en50160").stdout.split())
+    assert "that was not checked" in text and "no others would change" not in text

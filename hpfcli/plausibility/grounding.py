@@ -57,7 +57,7 @@ def _check_neutrals(survey: Survey, doubts: Doubts) -> None:
     on_neutral += [
         (("rectifiers", position), unit.node)
         for position, unit in enumerate(survey.case.rectifiers)
-        if unit.neutral == "n"
+        if unit.star == "n" and not unit.between_phases
     ]
     if not on_neutral:
         return

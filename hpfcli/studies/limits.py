@@ -162,10 +162,17 @@ class _Checks:
         if other.passed != passed:
             outcome = "every limit might be kept"
             if passed:
-                outcome = f"at worst {other.worst_first().describe()}"
+                bound = "by a linear estimate" if result.case.rectifiers else "at worst"
+                outcome = f"{bound} {other.worst_first().describe()}"
             compliance.warnings.append(
                 f"the verdict depends on {where}. They are taken as 0; with others, {outcome} "
                 "(give `angle_deg`)"
+            )
+        elif result.case.rectifiers:
+            # A bridge turns a change at one order into changes at all, so the spread is no bound.
+            compliance.remarks.append(
+                f"The figures depend on {where}. They are taken as 0. Others would change what the "
+                "rectifiers emit at every order, and that was not checked."
             )
         elif volts.is_wide or amperes.is_wide:
             compliance.remarks.append(

@@ -1,7 +1,8 @@
 """How far harmonics could move with the angles that a case leaves out.
 
 The grid is linear at each order. So a harmonic is what has a known angle, plus one phasor for
-each spectrum that gives none, and each of those may point anywhere.
+each spectrum that gives none, and each of those may point anywhere. Rectifiers couple the orders,
+so with them this is an estimate and no bound.
 """
 
 from collections.abc import Iterator, Sequence
