@@ -8,7 +8,7 @@ from helpers import source
 VOLTS = 230
 KINDS = ["line choke", "DC choke", "light", "single", "phase to phase", "two bridges"]
 _STEPS = 4000  # in a period
-_PERIODS = 14
+_PERIODS = 20
 
 
 def _random_bridge(rng, kind, name, omega):

@@ -25,6 +25,16 @@ def test_a_fixed_spectrum_is_right_for_one_rectifier_and_overstates_two():
     assert solved(data, "decoupled").current_thd("R") > solved(data).current_thd("R") + 2
 
 
+@pytest.mark.parametrize("pulses", [6, 12])
+@pytest.mark.parametrize("to_phases", ["abc", "acb"])
+def test_a_fixed_spectrum_keeps_its_power_on_unbalanced_or_crossed_phases(pulses, to_phases):
+    data = on_one_source(DRIVE | {"node": "B", "pulses": pulses}, z_ohm=0.1)
+    data["switches"] = [{"from": "A", "to": "B", "phases": "abc", "to_phases": to_phases}]
+    alone = solved(data).power("R")
+    data["loads"] = [{"name": "L", "node": "A", "phases": "a", "p_kw": 50}]
+    assert solved(data, "decoupled").power("R") == pytest.approx(alone, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("keys", "h", "component", "tolerance"),
     [
@@ -39,8 +49,8 @@ def test_a_fixed_spectrum_is_right_for_one_rectifier_and_overstates_two():
     ids=str,
 )
 def test_scan_is_the_slope_between_full_solves(keys, h, component, tolerance):
-    """A small EMF behind the source's impedance is a small current into the node. The mean over four
-    angles drops the mirrored answer, which a scan leaves out, and the rectifier's own emission."""
+    """A small EMF behind the source's impedance is a small current into the node. The mean over
+    four angles drops the rectifier's own emission, and the mirrored answer that a scan omits."""
     z_ohm, percent = 0.15, 0.02
     turn = LAG if component == "positive" else LAG.conj()
 

@@ -8,6 +8,7 @@ from hpfcli.arrays import Array
 from hpfcli.case.schema.case import ELEMENT_SECTIONS
 from hpfcli.case.schema.connection import ABC
 from hpfcli.case.schema.sources import Source
+from hpfcli.cider.park import SEQUENCES
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.grid.rectifiers import Rectifiers
@@ -27,9 +28,16 @@ class Alone:
     voltage: Array
 
 
-def _timing(group: Rectifiers, fundamental: Array) -> Array:
-    """The voltage that a bridge is timed by, from those of its branches."""
-    return (group.axes[:, 0] * fundamental).sum(axis=1)
+def _timing(fundamental: Array) -> tuple[Array, Array]:
+    """From its branches' voltages: what a bridge is timed by, and whether its phases are crossed.
+
+    On three phases that is the larger sequence, which alone carries the power of balanced currents.
+    """
+    if fundamental.shape[1] == 1:
+        return fundamental[:, 0], np.zeros(len(fundamental), bool)
+    positive, negative = (fundamental @ SEQUENCES[which].conj() for which in (0, 1))
+    is_crossed = abs(negative) > abs(positive)
+    return np.where(is_crossed, negative, positive), is_crossed
 
 
 def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
@@ -62,7 +70,7 @@ def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
         Alone(
             solution.orders[shown],
             solution.flow(group.branches)[..., shown],
-            _timing(group, group.branches.voltages(solution.fundamental)),
+            _timing(group.branches.voltages(solution.fundamental))[0],
         )
         for group in solution.network.rectifiers
     ]
@@ -74,12 +82,17 @@ class FixedRectifierInjector(Injector):
     def __init__(self, group: Rectifiers, orders: Array, alone: Alone, share: float) -> None:
         super().__init__(group.branches, orders)
         self.group, self._voltage = group, alone.voltage
+        self._is_crossed = np.zeros(len(group), bool)
         self._injected = -share * at_orders(alone.currents, alone.orders, orders)
 
     def inject(self, state: Array, alone: bool) -> Array:
         which = [self.fundamental] if alone else slice(None)
         factors = np.exp(1j * np.angle(state) * self.orders[which]) / abs(state)
-        return self._injected[..., which] * factors[:, None]
+        currents = self._injected[..., which] * factors[:, None]
+        if self._is_crossed.any():
+            currents[self._is_crossed] = currents[self._is_crossed][:, [0, 2, 1]]
+        return currents
 
     def observe(self, voltages: Array) -> Array:
-        return (_timing(self.group, self.first_harmonic(voltages)) / self._voltage)[:, None]
+        timing, self._is_crossed = _timing(self.first_harmonic(voltages))
+        return (timing / self._voltage)[:, None]
