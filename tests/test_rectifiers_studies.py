@@ -10,6 +10,7 @@ from helpers import CASES, LAG, bundled, on_one_source, solved, write_case
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.contributions import contributions
 from hpfcli.studies.scan import scan
+from hpfcli.studies.screen import screen_stability, screen_warnings
 from hpfcli.studies.stability import assess_stability
 
 DRIVE = {"p_kw": 40, "ac_choke_percent": 3}
@@ -93,6 +94,8 @@ def test_the_dc_link_rings_as_its_averaged_circuit_does(r_ohm, stable):
     assert found.modes[0].real_per_s == pytest.approx(root.real, rel=0.01)
     assert found.modes[0].frequency_hz == pytest.approx(abs(root.imag) / (2 * np.pi), rel=0.01)
     assert "R" in next(iter(found.modes[0].elements))
+    assert screen_stability(result)["R"] == pytest.approx(found.modes[0].real_per_s, rel=0.01)
+    assert any("rectifier 'R'" in text for text in screen_warnings(result)) != stable
 
 
 def test_the_simulation_switches_to_the_same_result(hpf, tmp_path):

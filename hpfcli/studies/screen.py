@@ -18,6 +18,7 @@ from hpfcli.result import Result
 from hpfcli.solvers.decoupled.method import fundamental_power_flow
 from hpfcli.solvers.harmonic.injectors import stand_in_resistance
 from hpfcli.solvers.solution import Solution
+from hpfcli.studies.screen_links import link_rates
 from hpfcli.ties import ranked
 
 _NAMED = 5
@@ -26,10 +27,10 @@ _DELAY_TO_ORDER, _DELAY_ERROR = 80, 1e-2
 
 
 def screen_stability(result: Result) -> dict[str, float]:
-    """By converter, the largest real part of its eigenvalues in 1/s."""
+    """By converter and rectifier, the largest real part of its eigenvalues in 1/s."""
     solution = result.solution
     fleets = solution.network.fleets
-    rates: dict[str, float] = {}
+    rates = link_rates(solution)
     for place, impedance in enumerate(_grid_impedances(solution) if fleets else ()):
         fleet = fleets[place]
         if orbit := solution.orbits.get(place):
@@ -45,16 +46,17 @@ def screen_stability(result: Result) -> dict[str, float]:
 
 def screen_warnings(result: Result) -> list[str]:
     rates = screen_stability(result)
-    growing = [cider.name for cider in result.case.ciders if rates.get(cider.name, 0) > 0]
-    if not growing:
-        return []
-    unstable = [growing[place] for place in ranked([rates[name] for name in growing])]
-    named = ", ".join(f"'{name}' ({rates[name]:+.3g} 1/s)" for name in unstable[:_NAMED])
-    more = f" and {len(unstable) - _NAMED} more" * (len(unstable) > _NAMED)
-    return [
-        f"converter {named}{more} may be unstable on this grid, so that this steady state would "
-        "never be reached: run `hpf stability` to find out"
-    ]
+    warnings = []
+    for kind, units in (("converter", result.case.ciders), ("rectifier", result.case.rectifiers)):
+        if growing := [unit.name for unit in units if rates.get(unit.name, 0) > 0]:
+            unstable = [growing[place] for place in ranked([rates[name] for name in growing])]
+            named = ", ".join(f"'{name}' ({rates[name]:+.3g} 1/s)" for name in unstable[:_NAMED])
+            more = f" and {len(unstable) - _NAMED} more" * (len(unstable) > _NAMED)
+            warnings.append(
+                f"{kind} {named}{more} may be unstable on this grid, so that this steady state "
+                "would never be reached: run `hpf stability` to find out"
+            )
+    return warnings
 
 
 def _grid_impedances(solution: Solution) -> list[Array]:
