@@ -24,7 +24,7 @@ def link_rates(solution: Solution) -> dict[str, float]:
         g = -rectified.bridges.power / rectified.dc_voltage[:, 0].real ** 2
         averaged = np.array([[-r / x, -1 / x], [1 / circuits.b_dc, -g / circuits.b_dc]])
         growth = omega * np.linalg.eigvals(averaged.transpose(2, 0, 1)).real.max(axis=1)
-        is_continuous = rectified.conducting(_ANGLES).any(axis=2).all(axis=1)
+        is_continuous = rectified.conducting(_ANGLES).sum(axis=2).min(axis=1) > 0
         for place in np.flatnonzero(is_continuous):
             name = group.names[place]
             rates[name] = max(float(growth[place]), rates.get(name, -np.inf))
