@@ -348,3 +348,11 @@ def test_charging_cars(hpf, car, voltage, current):
     assert np.linalg.norm(list(percents("current").values())) == pytest.approx(current, abs=0.05)
     drawn = abs(solve_as_the_heading_shows().current("measured")[:, 0])
     assert 100 * np.linalg.norm(drawn[2:]) / drawn[1] == pytest.approx(current, abs=0.05)
+
+
+def test_a_file_of_definitions_is_checked_by_itself(hpf, tmp_path):
+    path = tmp_path / "spectra.yaml"
+    path.write_text("spectra:\n  drive: [{h: 5, percent: 30}]\n")
+    assert "for a case to include: drive" in " ".join(hpf("check", path).stdout.split())
+    path.write_text("spectra:\n  drive: [{h: 5, percent: much}]\n")
+    assert "percent" in hpf("check", path, code=2).stderr

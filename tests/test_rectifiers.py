@@ -8,6 +8,7 @@ from helpers import (
     CASES,
     EXPECTED,
     bundled,
+    case_of,
     largest_difference,
     on_one_source,
     phasors_in,
@@ -188,3 +189,32 @@ def test_bad_keys_are_refused_at_their_rectifier(tmp_path, keys, words):
         hpfcli.load_case(path)
     (fault,) = refusal.value.faults
     assert fault.line and "rectifier 'R'" in fault.element and words in str(fault)
+
+
+def test_per_cent_on_a_centre_tap_are_of_both_halves():
+    windings = [
+        {"node": "A", "phases": "a", "voltage_v": 7200},
+        {"node": "house", "phases": "ab", "voltage_v": 240, "centre_tap": True},
+    ]
+    pole = {"name": "pole", "rated_kva": 50, "uk_percent": 2, "r_percent": 1, "windings": windings}
+
+    def house(**choke):
+        unit = {"node": "house", "phases": "ab", "p_kw": 3} | choke
+        return solved(on_one_source(unit, voltage_ln_v=7200) | {"transformers": [pole]})
+
+    in_mh = house(l_ac_mh=0.03 * 240**2 / 3e3 / OMEGA * 1e3)
+    assert largest_difference(house(ac_choke_percent=3), in_mh) < 1e-6
+
+
+def test_unlike_bridges_with_no_choke_across_a_bank_balance_their_power():
+    """The plain iteration stalls here, so this is Newton's method, across both kinds of bridge."""
+    unit = {"node": "A", "r_dc_ohm": 0, "r_ac_ohm": 0.01}
+    data = on_one_source(unit | {"p_kw": 20}, z_ohm=0.05)
+    data["rectifiers"].append(unit | {"name": "S", "p_kw": 2, "phases": "b"})
+    data["capacitors"] = [{"name": "bank", "node": "A", "kvar": 15}]
+    result = hpfcli.solve(case_of(data), max_harmonic=200)
+    voltage = result.voltage("A")
+    for name, watts, phases in (("R", 20e3, slice(None)), ("S", 2e3, [1])):
+        current = result.current(name)
+        drawn = -(voltage[:, phases] * current.conj()).real.sum()
+        assert drawn - 0.01 * (abs(current) ** 2).sum() == pytest.approx(watts, rel=1e-4)

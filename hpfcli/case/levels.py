@@ -1,7 +1,7 @@
 """Each node's nominal voltage and per-unit base."""
 
 from collections.abc import Iterator, Sequence
-from math import isclose
+from math import isclose, sqrt
 
 import numpy as np
 
@@ -36,6 +36,20 @@ def joined_by(links: Sequence[Link], nodes: dict[str, int]) -> Array:
     near = np.array([nodes[link.from_] for link in links], int)
     far = np.array([nodes[link.to] for link in links], int)
     return components(len(nodes), near, far)
+
+
+def rectifier_voltages(case: Case, nodes: dict[str, int], nominal: Array) -> list[float]:
+    """By rectifier, the nominal voltage between two of its lines."""
+    taps = [nodes[w.node] for each in case.transformers for w in each.windings if w.centre_tap]
+    between = np.full(len(nodes), sqrt(3))
+    if taps and case.rectifiers:
+        levels = voltage_levels(case, nodes)
+        between[np.isin(levels, levels[taps])] = 2
+    places = [nodes[unit.node] for unit in case.rectifiers]
+    return [
+        float(nominal[place] * (between[place] if unit.between_phases else 1))
+        for unit, place in zip(case.rectifiers, places, strict=True)
+    ]
 
 
 def neutral_bonds(case: Case) -> list[Link]:

@@ -1,11 +1,12 @@
 """Where diode rectifiers meet the grid, and their circuits from a nameplate."""
 
 from dataclasses import dataclass, replace
-from math import pi, sqrt
+from math import pi
 
 import numpy as np
 
 from hpfcli.arrays import Array, positions_by
+from hpfcli.case.levels import rectifier_voltages
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.rectifiers import Rectifier
 from hpfcli.grid.branches import GROUNDED, Branches, ports
@@ -65,21 +66,22 @@ class Rectifiers:
 
 def build_rectifiers(case: Case, wiring: Wiring, nominal: Array) -> list[Rectifiers]:
     groups = positions_by(case.rectifiers, lambda each: each.is_three_phase)
-    return [_group(case, positions, wiring, nominal) for positions in groups.values()]
+    voltages = rectifier_voltages(case, wiring.nodes, nominal) if groups else []
+    return [_group(case, positions, wiring, voltages) for positions in groups.values()]
 
 
-def _group(case: Case, positions: list[int], wiring: Wiring, nominal: Array) -> Rectifiers:
+def _group(case: Case, positions: list[int], wiring: Wiring, voltages: list[float]) -> Rectifiers:
     owners, ends, values, axes = [], [], [], []
     for position in positions:
         unit = case.rectifiers[position]
-        volts = nominal[wiring.nodes[unit.node]] * (sqrt(3) if unit.between_phases else 1)
         keys = [wiring.key(unit.node, label) for label in unit.live]
         if unit.is_three_phase:
             ends += [(keys, [GROUNDED] * 3)] * unit.bridges
         else:
             ends.append((keys[:1], keys[1:] or [wiring.star_point(unit.node, unit.star)]))
         owners += [position] * unit.bridges
-        values += [_bridge_values(unit, volts, 2 * pi * case.frequency_hz)] * unit.bridges
+        own = _bridge_values(unit, voltages[position], 2 * pi * case.frequency_hz)
+        values += [own] * unit.bridges
         for bridge in range(unit.bridges):
             cos, sin = np.cos(shift := _shift(bridge, unit.bridges)), np.sin(shift)
             turned = np.array([[cos, -sin], [sin, cos]]) @ CLARKE.T

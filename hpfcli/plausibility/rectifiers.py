@@ -2,6 +2,7 @@
 
 from math import pi
 
+from hpfcli.case.levels import rectifier_voltages
 from hpfcli.case.schema.rectifiers import Rectifier
 from hpfcli.plausibility.doubts import Doubts, Subject
 from hpfcli.plausibility.ratings import WRONG_LEVEL
@@ -18,6 +19,9 @@ _LEAST_TIME_CONSTANT_S = 1e-4
 
 
 def check_rectifiers(survey: Survey, doubts: Doubts) -> None:
+    if not survey.case.rectifiers:
+        return
+    voltages = rectifier_voltages(survey.case, survey.nodes, survey.nominal_v)
     for position, unit in enumerate(survey.case.rectifiers):
         subject = "rectifiers", position
         for key in unit.given("ac_choke_percent", "dc_choke_percent", "transformer_percent"):
@@ -28,8 +32,7 @@ def check_rectifiers(survey: Survey, doubts: Doubts) -> None:
             message = f"p_kw is {unit.p_kw:g}, on a rating of {unit.rated_kw:g} kW"
             doubts.add("rectifier overload", subject, message, "both are of one unit, and in kW")
         elif not doubts.has(*WRONG_LEVEL):
-            volts_squared = survey.nominal(unit.node) ** 2 * (3 if unit.between_phases else 1)
-            base_ohm = volts_squared / (1e3 * (unit.rated_kw or unit.p_kw))
+            base_ohm = voltages[position] ** 2 / (1e3 * (unit.rated_kw or unit.p_kw))
             _check_parts(subject, unit, base_ohm, survey.case.frequency_hz, doubts)
 
 

@@ -45,9 +45,9 @@ class Bridges:
         self._peak = np.zeros(len(power))
         self.paths: list[tuple[Array, Path]] = []
 
-    def change(self, circuits: Circuits) -> None:
+    def change(self, circuits: Circuits, fineness: int = 1) -> None:
         self.circuits, self.modes = circuits, Modes(circuits, self.topology)
-        self._sweep = Sweeper(self.modes, self.orders, self.span)
+        self._sweep = Sweeper(self.modes, self.orders, self.span, fineness)
 
     def steady_load(self, volts: Array) -> Array:
         """The input w, [bridge, DC order], at a voltage with no ripple."""

@@ -11,8 +11,8 @@ from hpfcli.arrays import Array
 from hpfcli.rectifier.modes import Modes
 
 _STEP = np.radians(1.5)
-# Where the guards are looked at after a switching. A commutation can be over within microseconds.
-_AHEAD = _STEP * np.array([0, 1 / 512, 1 / 64, 1 / 8, 1 / 2, *range(1, 45)])
+_STEPS_AHEAD = 44
+_FIRST_SHARES = 0, 1 / 512, 1 / 64, 1 / 8, 1 / 2  # a commutation can be over within microseconds
 _MOST_INTERVALS = 80
 _ROOT_RAD = 1e-6  # Newton's next step would be its square
 
@@ -54,9 +54,13 @@ def turns(angle: Array, orders: Array) -> Array:
 
 
 class Sweeper:
-    def __init__(self, modes: Modes, orders: Array, span: float) -> None:
+    """After a switching it looks at the guards every 1.5 degrees, or `fineness` times as often."""
+
+    def __init__(self, modes: Modes, orders: Array, span: float, fineness: int = 1) -> None:
+        steps = [*_FIRST_SHARES, *range(1, fineness * _STEPS_AHEAD + 1)]
+        self._ahead = _STEP / fineness * np.array(steps)
         self.modes, self.orders, self.span = modes, orders, span
-        self._sampling = turns(-_AHEAD, orders).view(float).T.copy()
+        self._sampling = turns(-self._ahead, orders).view(float).T.copy()
         self._of_modes = modes.of_state @ modes.to_state
         self._guard_count = modes.of_state.shape[2]
 
@@ -98,18 +102,18 @@ class Sweeper:
         guards = (swinging.reshape(-1, swinging.shape[2]) @ self._sampling).reshape(
             len(mode), self._guard_count, -1
         )
-        guards += (fading @ _faded(rates)).real
+        guards += (fading @ _faded(rates, self._ahead)).real
 
         is_broken = (guards[..., 1:] < 0).any(axis=1)
         sample = is_broken.argmax(axis=1) + 1
-        length, following = np.minimum(left, _AHEAD[-1]), mode.copy()
-        ends = np.flatnonzero(is_broken.any(axis=1) & (_AHEAD[sample - 1] < left))
+        length, following = np.minimum(left, self._ahead[-1]), mode.copy()
+        ends = np.flatnonzero(is_broken.any(axis=1) & (self._ahead[sample - 1] < left))
         if len(ends):
             before = np.maximum(guards[ends, :, sample[ends] - 1], 0)
             after = guards[ends, :, sample[ends]]
             shares = np.where(after < 0, before / np.maximum(before - after, 1e-300), 2)
             guard = shares.argmin(axis=1)
-            low, high = _AHEAD[sample[ends] - 1], _AHEAD[sample[ends]]
+            low, high = self._ahead[sample[ends] - 1], self._ahead[sample[ends]]
             terms = swinging[ends, guard].view(complex), fading[ends, guard], rates[ends]
             instant = self._root(*terms, low, high, shares.min(axis=1))
             # A guard that was broken from the start gives way at the first sample, so time moves.
@@ -143,11 +147,11 @@ class Sweeper:
         return instant
 
 
-def _faded(rates: Array) -> Array:
+def _faded(rates: Array, ahead: Array) -> Array:
     """`exp(rate * angle)` at the angles ahead, most of which are evenly spaced."""
-    faded = np.empty((*rates.shape, len(_AHEAD)), complex)
-    first = int(np.searchsorted(_AHEAD, _STEP * 0.99))
-    faded[..., : first + 1] = np.exp(rates[..., None] * _AHEAD[: first + 1])
+    faded = np.empty((*rates.shape, len(ahead)), complex)
+    first = len(_FIRST_SHARES)
+    faded[..., : first + 1] = np.exp(rates[..., None] * ahead[: first + 1])
     faded[..., first + 1 :] = faded[..., first, None]
     np.multiply.accumulate(faded[..., first:], axis=-1, out=faded[..., first:])
     return faded

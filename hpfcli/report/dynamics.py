@@ -53,7 +53,8 @@ def _by_order(verification: Verification) -> Table:
         for kpi in ("e_abs\np.u.", "e_arg\nmrad")
     ]
     columns = ["h", *headings, "Class 0.5\nsize\n%", "Class 0.5\nangle\nmrad"]
-    note = "Angles of phasors below 0.001 p.u., and orders with no content, are left out."
+    least = verification.least_with_angle_pu
+    note = f"Angles of phasors below {least:g} p.u., and orders with no content, are left out."
     return Table("Largest error at each order", columns, rows, 0, note)
 
 

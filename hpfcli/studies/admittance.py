@@ -104,9 +104,9 @@ class CoupledAdmittance:
 def converter_place(case: Case, name: str) -> int:
     names = case.element_names("ciders")
     if name in (rectifiers := case.element_names("rectifiers")):
-        message = "its switching couples all orders, with strengths that hang on the grid itself"
+        message = "it has no admittance of its own: the grid decides when its diodes switch"
         where = case.origin.place("rectifiers", rectifiers.index(name))
-        hint = "so it has no admittance of its own; `hpf scan` shows the grid with it"
+        hint = "`hpf scan` shows the grid with it"
         raise InputError(Fault(message, *where, f"rectifier '{name}'", hint))
     if name not in names:
         hint = did_you_mean(name, names) if names else "the case has none"

@@ -18,13 +18,14 @@ from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.spectra import Spectra
-from hpfcli.studies.compare import phasor_errors
+from hpfcli.studies.compare import NEGLIGIBLE_PU, phasor_errors
 from hpfcli.studies.stability import Stability, assess_stability
 
 # Class 0.5 instrument transformers (IEC 61869), as the paper's appendix tabulates them:
 # up to which order, per cent in magnitude, and mrad in angle.
 _CLASS_05 = ((1, "0.5", 6.0), (4, "5", 87.3), (6, "10", 174.5), (13, "20", 349.1))
 _SLOW_PER_S = 2.0
+_SWITCHING_MRAD = 100.0
 _SWITCHING_ERROR = 2e-4  # of the largest rectifier's current
 
 
@@ -53,6 +54,10 @@ class Verification:
     @property
     def passed(self) -> bool:
         return self.e_abs_pu <= self.tolerance_pu and self.e_arg_mrad <= self.tolerance_mrad
+
+    @property
+    def least_with_angle_pu(self) -> float:
+        return _least_with_angle(self.result.case, self.tolerance_pu)
 
     @property
     def summary(self) -> str:
@@ -121,6 +126,11 @@ def default_tolerance(case: Case) -> float:
     return float(f"{max(1e-3, _SWITCHING_ERROR * largest_kw / case.base.power_kw):.1g}")
 
 
+def _least_with_angle(case: Case, tolerance_pu: float) -> float:
+    """With rectifiers, an error within the tolerance could turn a smaller phasor past the limit."""
+    return max(NEGLIGIBLE_PU, 1e3 * tolerance_pu / _SWITCHING_MRAD * bool(case.rectifiers))
+
+
 def verify(
     result: Result,
     progress: Progress,
@@ -133,7 +143,8 @@ def verify(
     network = Network(result.case, with_dc=result.method != "dc-excluded")
     require_lumped(network, "verify")
     tolerance_pu = tolerance_pu or default_tolerance(result.case)
-    tolerance_mrad = tolerance_mrad or tolerance_pu * 1e6
+    usual_mrad = _SWITCHING_MRAD if network.rectifiers else tolerance_pu * 1e6
+    tolerance_mrad = tolerance_mrad or usual_mrad
     settled_pu = float(np.clip(tolerance_pu / 200, 1e-10, 1e-5 if network.rectifiers else 1e-7))
     simulation = Simulation(network, progress, result.solved_harmonic)
 
@@ -155,6 +166,7 @@ def verify(
     for ours, theirs in zip(result.spectra, simulated.spectra, strict=True):
         # The decoupled method has no DC links to compare.
         magnitude, angle = phasor_errors(ours, theirs if ours.names else ours)
+        angle[abs(ours.per_unit) < _least_with_angle(result.case, tolerance_pu)] = np.nan
         errors.append(Errors(ours, ours.largest(magnitude), 1e3 * ours.largest(angle)))
     return Verification(
         result, simulated, time.perf_counter() - started, errors, tolerance_pu, tolerance_mrad

@@ -21,7 +21,7 @@ from hpfcli.cli import options
     "--angle-tolerance",
     metavar="MRAD",
     type=options.POSITIVE,
-    help="Largest error in angle.  [default: 1 for each 1e-6 of --tolerance]",
+    help="Largest error in angle.  [default: 1 for each 1e-6 of --tolerance; with rectifiers 100]",
 )
 @click.option(
     "--max-periods",

@@ -110,6 +110,10 @@ def spectra_file(found: Measurement, job: Job, path: Path, output: Path) -> str:
     comment += [
         f"    {_printable(x)}" for x in dump_yaml(_example(found, job, output)).splitlines()
     ]
+    if "current" in found.spectra:
+        comment.append(
+            "A `model: datasheet` type takes the current with `percent_of: fundamental`."
+        )
     spectra = {
         spectrum_name(quantity, job): [row.as_data() for row in spectrum.rows]
         for quantity, spectrum in found.spectra.items()

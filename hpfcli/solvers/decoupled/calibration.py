@@ -23,7 +23,7 @@ Solve = Callable[[Network, bool], Solution]  # given whether the network is bala
 _POINTS_PER_RADIAN = 5
 _INTERPOLATION_ERROR = 1e-9
 _LEAST_FUNDAMENTAL_PU = 1e-6
-_SPLIT_PHASE_FROM = (sqrt(3) + 2) / 2  # times the phase voltage
+SPLIT_PHASE_FROM = (sqrt(3) + 2) / 2  # times the phase voltage
 
 
 @dataclass
@@ -108,7 +108,7 @@ def _place(network: Network, cider: Cider) -> tuple[tuple[str, ...], float]:
     own = tuple(phase for phase in cider.phases if phase in ABC)
     if not cider.between_phases:
         return own or ABC[:1], nominal_v
-    is_split = kind.terminal_voltage(nominal_v) > _SPLIT_PHASE_FROM * nominal_v
+    is_split = kind.terminal_voltage(nominal_v) > SPLIT_PHASE_FROM * nominal_v
     if is_split or len(own) < 2:
         return own[:1] or ABC[:1], nominal_v * (2 if is_split else sqrt(3))
     return own, nominal_v

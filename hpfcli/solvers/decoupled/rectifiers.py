@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.case.levels import rectifier_voltages
 from hpfcli.case.schema.case import ELEMENT_SECTIONS
 from hpfcli.case.schema.connection import ABC
 from hpfcli.case.schema.sources import Source
@@ -13,7 +14,7 @@ from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.grid.rectifiers import Rectifiers
 from hpfcli.progress import Progress
-from hpfcli.solvers.decoupled.calibration import referred
+from hpfcli.solvers.decoupled.calibration import SPLIT_PHASE_FROM, referred
 from hpfcli.solvers.harmonic.coupled import solve_coupled
 from hpfcli.solvers.harmonic.injectors import Injector
 from hpfcli.solvers.solution import at_orders
@@ -46,9 +47,13 @@ def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
     if not case.rectifiers:
         return []
     bench = case.model_copy(update={section: [] for section in ELEMENT_SECTIONS} | {"nodes": {}})
-    for unit in case.rectifiers:
+    voltages = rectifier_voltages(case, network.nodes, network.nominal_v)
+    for unit, across in zip(case.rectifiers, voltages, strict=True):
         node = f"{unit.name}, calibration"
         volts = float(network.nominal_v[network.nodes[unit.node]])
+        width = len(unit.lines) if unit.between_phases else 1
+        if width == 2 and across > SPLIT_PHASE_FROM * volts:
+            width, volts = 1, across  # the source has no centre tap
         if case.sources:
             first = case.sources[0]
             source = referred(first, volts / network.nominal_v[network.nodes[first.node]])
@@ -57,7 +62,6 @@ def calibrate_rectifiers(network: Network, progress: Progress) -> list[Alone]:
                 {"name": node, "node": node, "voltage_ln_v": volts, "z_ohm": 0}
             )
         phases = tuple(phase for phase in unit.lines if phase in ABC)
-        width = len(unit.lines) if unit.between_phases else 1
         place = {"node": node, "phases": phases if len(phases) == width else ABC[:width]}
         bench.sources.append(source.model_copy(update={"node": node}))
         bench.rectifiers.append(unit.model_copy(update=place | {"neutral": None}))

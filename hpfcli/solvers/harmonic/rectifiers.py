@@ -24,6 +24,7 @@ _BAND, _WIDE_BAND = 150, 250
 _FEW = 40  # bridges
 _PROBED_ORDER = 100
 SHARP_PU = 0.005
+_FINENESS = 5
 _LEAST_SHARE = 0.02  # of its power, on a ramp: with no load its voltage is not defined
 _LEAST_PU = 1e-5  # of a reactance or a resistance, so that every current is a state that decays
 _LOAD_CONDUCTANCE = 0.01  # of the load's own, in the linear circuit; likewise
@@ -125,9 +126,13 @@ class RectifierInjector(Injector):
         return ac.reshape(self._remainder.shape), dc
 
     def add_choke(self, per_unit: float) -> None:
-        """Beyond their own, in place of any that was added before. Its loss damps resonances."""
+        """Beyond their own, in place of any that was added before. Its loss damps resonances.
+
+        From then on switchings are looked for closely: one that ripple makes, and that is seen in
+        one step but not in the next, stops Newton's method.
+        """
         own, ohms = self._circuits, per_unit * self.group.base_ohm
-        self.bridges.change(replace(own, x_ac=own.x_ac + ohms, r_ac=own.r_ac + ohms))
+        self.bridges.change(replace(own, x_ac=own.x_ac + ohms, r_ac=own.r_ac + ohms), _FINENESS)
 
     def linearise(self) -> None:
         """Around the last solution."""

@@ -54,6 +54,7 @@ class RectifierIteration:
     def solve(self, first: Array) -> Outcome:
         x, change = self._plain(first, _TOLERANCE_PU)
         if _TOLERANCE_PU < _size(change) < _HOPELESS_PU:
+            self._add_chokes(0)
             x, change = self._newton(x, _TOLERANCE_PU)
         if not _size(change) <= _TOLERANCE_PU:
             change = self._from_chokes(first, change)
