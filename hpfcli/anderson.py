@@ -35,7 +35,7 @@ def fixed_point(
     """
     x = x.view(float)
     residual_steps, value_steps = np.empty((2, depth, len(x)))
-    gram, towards = np.zeros((depth, depth)), np.zeros(depth)
+    gram = np.zeros((depth, depth))
     best, best_at = np.inf, 0
     last_value = last_change = x
     for iteration in range(1, limit + 1):
@@ -52,11 +52,8 @@ def fixed_point(
             np.subtract(change, last_change, out=residual_steps[slot])
             np.subtract(value, last_value, out=value_steps[slot])
             gram[slot, :used] = gram[:used, slot] = residual_steps[:used] @ residual_steps[slot]
-            # The new change is the last one plus this step, which saves a pass over the history.
-            towards[:used] += gram[slot, :used]
-            towards[slot] = residual_steps[slot] @ change
             gram[slot, slot] = gram[slot, slot] * (1 + 1e-12) + 1e-300  # keeps it regular
-            weights = np.linalg.solve(gram[:used, :used], towards[:used])
+            weights = np.linalg.solve(gram[:used, :used], residual_steps[:used] @ change)
             x = value - weights @ value_steps[:used]
         last_value, last_change = value, change
     return Outcome(residual <= tolerance, iteration, residual, change.view(complex))
