@@ -11,19 +11,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from hpfcli.arrays import Array
 from hpfcli.cider.linearise import Linearised, zero_sequence_admittance
 from hpfcli.cider.park import SEQUENCES, phase_matrices
 from hpfcli.cider.steady import clean_steady_state
-from hpfcli.errors import NoSolutionError
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.rectifiers import Rectifiers
 from hpfcli.rectifier.solved import Rectified, Sidebands
 from hpfcli.solvers.harmonic.injectors import holding_branches
 from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.sparse.condense import Stamped
+from hpfcli.solvers.sparse.driving_point import factors_at
 from hpfcli.solvers.sparse.nodal import all_entries, off_zero
 
 # Inside a single-phase converter. The first three meet the grid; the controls need the others to
@@ -140,12 +139,7 @@ class SmallSignal:
         matrix = sparse.csc_array(
             (values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex
         )
-        try:
-            lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
-        except RuntimeError:
-            raise NoSolutionError(
-                f"the grid has a resonance with no loss at order {order:g}"
-            ) from None
+        lu = factors_at(order, matrix)
         return Impedance(lu, slice(size * (len(bands) // 2), size * (len(bands) // 2 + 1)))
 
     def _entries(self, stamped: list[Stamped], to: Array, of: Array) -> tuple[Array, ...]:

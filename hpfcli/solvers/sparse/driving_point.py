@@ -1,5 +1,7 @@
 """The impedance that the grid shows at many ports, each by itself."""
 
+from typing import Any
+
 import numpy as np
 
 from hpfcli.arrays import Array
@@ -11,13 +13,22 @@ from hpfcli.solvers.sparse.nodal import all_entries
 _PORTS_AT_ONCE = 64
 
 
+def factors_at(order: float, matrix: Any) -> Any:
+    """The sparse LU factors of the nodal matrix at one order."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    except RuntimeError:
+        raise NoSolutionError(f"the grid has a resonance with no loss at order {order:g}") from None
+
+
 def driving_point_impedances(
     network: Network, groups: list[Branches], orders: Array, probes: list[tuple[Branches, Array]]
 ) -> list[Array]:
     """For each of the `probes`, [order, entry]. Its weights [entry, branch] are the currents that
     go in, and take the voltages to the answer."""
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     stamped = [
         (g, g.admittance(orders)) for g in groups + network.references(groups) if not g.only_ports
@@ -26,12 +37,7 @@ def driving_point_impedances(
     found = [np.empty((len(orders), len(weights)), complex) for _, weights in probes]
     for which, values in enumerate(table.T):
         matrix = sparse.csc_array((weight * values[place] + 0j, (row, column)), (network.size,) * 2)
-        try:
-            lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
-        except RuntimeError:
-            raise NoSolutionError(
-                f"the grid has a resonance with no loss at order {orders[which]}"
-            ) from None
+        lu = factors_at(orders[which], matrix)
         for impedances, (ports, weights) in zip(found, probes, strict=True):
             for first in range(0, len(weights), _PORTS_AT_ONCE):
                 some = slice(first, first + _PORTS_AT_ONCE)
