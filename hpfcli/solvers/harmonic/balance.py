@@ -70,8 +70,14 @@ def other_injectors(network: Network, orders: Array, share: float) -> list[Injec
 
 class Balance:
     def __init__(
-        self, network: Network, orders: Array, followers: dict[int, Injector], share: float = 1
+        self,
+        network: Network,
+        orders: Array,
+        followers: dict[int, Injector],
+        share: float = 1,
+        with_newton: bool = True,
     ) -> None:
+        self.with_newton = with_newton  # as the fallback for rectifiers
         self.network, self.orders, self.followers = network, orders, followers
         self.injectors = [*other_injectors(network, orders, share), *followers.values()]
         self.rectifiers = [i for i in followers.values() if isinstance(i, RectifierInjector)]
@@ -138,7 +144,7 @@ class Balance:
                 iteration = RectifierIteration(
                     step, injectors, shapes, self._respond, self.network.node_of
                 )
-                outcome = iteration.solve(first)
+                outcome = iteration.solve(first, self.with_newton)
             else:
                 depth, limit = (40, 150) if careful else (12, 60)
                 outcome = fixed_point(step, first, tolerance(self.network), depth, limit)

@@ -1,6 +1,7 @@
 """The coupled methods on the fast solver, with as many orders as the result needs."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -9,11 +10,11 @@ from hpfcli.arrays import Array
 from hpfcli.errors import NoSolutionError
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
-from hpfcli.solvers.harmonic.balance import solve_balance
+from hpfcli.solvers.harmonic.balance import Balance, Stalled, solve_balance
 from hpfcli.solvers.harmonic.following import FollowingInjector
 from hpfcli.solvers.harmonic.harmonics import Harmonics, frame_step
 from hpfcli.solvers.harmonic.injectors import Injector
-from hpfcli.solvers.harmonic.rectifiers import RectifierInjector, band_for, grid_impedances
+from hpfcli.solvers.harmonic.rectifiers import RectifierInjector, bands_for, grid_impedances
 from hpfcli.solvers.solution import Solution
 from hpfcli.ties import largest
 
@@ -44,9 +45,16 @@ def solve_coupled(network: Network, progress: Progress, balanced: bool = False) 
 def _solve_with_rectifiers(network: Network, progress: Progress) -> Solution:
     """Their spectra never die out, so the band is set beforehand, and nothing is asked of spill."""
     moved = grid_impedances(network)
-    highest = first_harmonics(network).orders[-1] + _SHARP_MARGIN
-    highest = max(int(highest), band_for(network.rectifiers, moved))
-    harmonics = Harmonics(frame_step(network), highest, network.excited_orders)
+    least = int(first_harmonics(network).orders[-1]) + _SHARP_MARGIN
+    *wider, harmonics = (
+        Harmonics(frame_step(network), max(band, least), network.excited_orders)
+        for band in bands_for(network.rectifiers, moved)
+    )
+    for each in wider:
+        progress(f"Solving up to order {each.orders[-1]}")
+        followers = following_injectors(network, each, moved, 1, None)
+        with suppress(Stalled):
+            return Balance(network, each.orders, followers, with_newton=False).solve()
     return solve_at(network, harmonics, progress, moved=moved)
 
 

@@ -20,7 +20,7 @@ from hpfcli.solvers.harmonic.injectors import Injector, holding_branches
 from hpfcli.solvers.sparse.driving_point import driving_point_impedances
 from hpfcli.solvers.sparse.nodal import off_zero
 
-_BAND, _WIDE_BAND = 150, 250
+_BAND, _WIDE_BAND, _WIDEST_BAND = 150, 250, 600
 _FEW = 40  # bridges
 _PROBED_ORDER = 100
 SHARP_PU = 0.005
@@ -51,10 +51,14 @@ def _is_sharp(group: Rectifiers, impedance: Array) -> Array:
     return group.circuits.x_ac < np.maximum(impedance.imag / 2, SHARP_PU * group.base_ohm)
 
 
-def band_for(groups: list[Rectifiers], impedances: list[Array]) -> int:
-    """The highest order. The error falls only about as its inverse, and the cost grows with it."""
+def bands_for(groups: list[Rectifiers], impedances: list[Array]) -> list[int]:
+    """The highest orders to try. The error falls only about as their inverse, and is largest where
+    a sharp bridge meets the notches of another. Only the last suits Newton's method."""
+    count = sum(map(len, groups))
     is_sharp = any(_is_sharp(*pair).any() for pair in zip(groups, impedances, strict=True))
-    return _WIDE_BAND if is_sharp or sum(map(len, groups)) <= _FEW else _BAND
+    if count > _FEW:
+        return [_WIDE_BAND if is_sharp else _BAND]
+    return [_WIDEST_BAND, _WIDE_BAND] if is_sharp and count > 1 else [_WIDE_BAND]
 
 
 def behind(group: Rectifiers, impedance: Array, power: Array) -> Circuits:

@@ -51,12 +51,12 @@ class RectifierIteration:
         }
         self._iterations = self._newton_steps = 0
 
-    def solve(self, first: Array) -> Outcome:
+    def solve(self, first: Array, with_newton: bool) -> Outcome:
         x, change = self._plain(first, _TOLERANCE_PU)
-        if _TOLERANCE_PU < _size(change) < _HOPELESS_PU:
+        if with_newton and _TOLERANCE_PU < _size(change) < _HOPELESS_PU:
             self._add_chokes(0)
             x, change = self._newton(x, _TOLERANCE_PU)
-        if not _size(change) <= _TOLERANCE_PU:
+        if with_newton and not _size(change) <= _TOLERANCE_PU:
             change = self._from_chokes(first, change)
         iterations = self._iterations + self._newton_steps
         return Outcome(_size(change) <= _TOLERANCE_PU, iterations, _size(change), change)
