@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.cider.park import LAG
 from hpfcli.errors import Fault, InputError, did_you_mean
 
 _NO_FUNDAMENTAL_PU = 1e-7
-_LAG = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 
 @dataclass
@@ -99,7 +99,7 @@ class Spectra:
         third = third[third - self.bounds[self.element[third]] == 2]
         phases = self.phasors[third[:, None] - [2, 1, 0], 1]
         least = _NO_FUNDAMENTAL_PU * self.base[self.element[third]]
-        positive, negative = abs(phases @ _LAG.conj()), abs(phases @ _LAG)
+        positive, negative = abs(phases @ LAG.conj()), abs(phases @ LAG)
         unbalance[self.element[third]] = 100 * negative / np.maximum(positive, least)
         return unbalance
 

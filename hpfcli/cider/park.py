@@ -9,11 +9,11 @@ import numpy as np
 
 from hpfcli.arrays import Array
 
-_LAG = np.exp(-2j * np.pi / 3 * np.arange(3))
+LAG = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 # Rows: the unit vectors of the positive, negative and zero sequence. A balanced set of V volts
 # has the coordinate sqrt(3) V, which is its d-axis value.
-SEQUENCES = np.array([_LAG, _LAG.conj(), np.ones(3)]) / np.sqrt(3)
+SEQUENCES = np.array([LAG, LAG.conj(), np.ones(3)]) / np.sqrt(3)
 
 # From the k-th Fourier coefficients of (d, q) to those of the (upper, lower) sideband, and back.
 TO_SIDEBANDS = np.array([[1, 1j], [1, -1j]])

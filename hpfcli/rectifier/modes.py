@@ -6,7 +6,7 @@ inductance is its reactance. The inputs are the EMF, and a current w: the load d
 """
 
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, cached_property
 from itertools import permutations, product
 
 import numpy as np
@@ -109,6 +109,7 @@ class Topology:
         ]
         return np.array(loops).reshape(-1, self.axes + 1).T
 
+    @cached_property
     def conducting(self) -> Array:
         """[mode, top or bottom, line]: which diodes conduct."""
         lines = len(self.line_currents)

@@ -31,7 +31,7 @@ class Rectified:
     def conducting(self, angles: Array) -> Array:
         """[bridge, instant, diode]: 1 where it does, else 0."""
         modes = self.bridges.modes_at(angles)
-        return 1.0 * self.bridges.topology.conducting()[modes].reshape(*modes.shape, -1)
+        return 1.0 * self.bridges.topology.conducting[modes].reshape(*modes.shape, -1)
 
     def dc_waveforms(self, angles: Array) -> Array:
         return (self.dc_voltage @ np.exp(1j * np.outer(self.bridges.dc_orders, angles))).real

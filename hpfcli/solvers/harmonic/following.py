@@ -61,7 +61,7 @@ class FollowingInjector(Injector):
         admittance[:, 0] = 0
         responses.table[own] += admittance
         table = terminal.admittances(equations, admittance.swapaxes(1, 2))
-        super().__init__(with_admittance(fleet, table, member), harmonics.orders)
+        super().__init__(with_admittance(fleet.conducting, table, member), harmonics.orders)
 
         self._batches, self._constants = Batches(member), constants_of(self.setpoint)
         self._to_signals, self._to_current = (

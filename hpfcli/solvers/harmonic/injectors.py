@@ -135,9 +135,9 @@ class CoupledDeviceInjector(Injector):
         return voltages / self.nominal_v
 
 
-def with_admittance(fleet: Fleet, table: Array, kind: Array) -> Branches:
-    """The fleet's branches, with an admittance table that is already at the solver's orders."""
-    return replace(fleet.conducting, admittance=lambda _: table, kind=kind, only_ports=False)
+def with_admittance(branches: Branches, table: Array, kind: Array) -> Branches:
+    """With an admittance table that is already at the solver's orders."""
+    return replace(branches, admittance=lambda _: table, kind=kind, only_ports=False)
 
 
 def holding_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-5) -> Branches:
@@ -147,7 +147,7 @@ def holding_branches(fleet: Fleet, orders: Array, least_ohm: Array | float = 1e-
     impedance[:, 0, orders == 1] = np.reshape(least_ohm, (-1, 1))
     zero = zero_sequence_admittance(fleet.types, frequencies)[:, None]
     table = phase_matrices(np.concatenate([1 / impedance, zero], axis=1))
-    return with_admittance(fleet, table, fleet.branches.kind)
+    return with_admittance(fleet.conducting, table, fleet.branches.kind)
 
 
 def stand_in_resistance(fleet: Fleet) -> Array:

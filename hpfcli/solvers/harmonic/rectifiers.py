@@ -10,13 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.grid.branches import Branches
 from hpfcli.grid.network import Network
 from hpfcli.grid.rectifiers import Rectifiers
 from hpfcli.rectifier.modes import Circuits
 from hpfcli.rectifier.periodic import Bridges
 from hpfcli.rectifier.solved import Rectified
-from hpfcli.solvers.harmonic.injectors import Injector, holding_branches
+from hpfcli.solvers.harmonic.injectors import Injector, holding_branches, with_admittance
 from hpfcli.solvers.sparse.driving_point import driving_point_impedances
 from hpfcli.solvers.sparse.nodal import off_zero
 
@@ -84,9 +83,8 @@ class RectifierInjector(Injector):
         self._circuits = circuits = behind(group, impedance, power)
         self.bridges = Bridges(circuits, group.topology, power, orders, dc_to)
         frequencies = off_zero(orders)
-        self._moved = (impedance.real[:, None] + 1j * np.outer(impedance.imag, frequencies))[
-            :, None
-        ]
+        moved = impedance.real[:, None] + 1j * np.outer(impedance.imag, frequencies)
+        self._moved = moved[:, None]
 
         # The grid's matrix takes the admittance of a choke that conducts half of the time. At the
         # fundamental the bridge holds its power, and has none.
@@ -95,7 +93,7 @@ class RectifierInjector(Injector):
         self._through = 1 / (1 - self._mean * self._moved)
         projector = group.axes.swapaxes(1, 2) @ group.axes
         table = projector[..., None] * (self._mean * self._through)[:, None]
-        super().__init__(_with_table(group.conducting, table), orders)
+        super().__init__(with_admittance(group.conducting, table, group.branches.kind), orders)
         self._load = self.bridges.steady_load(_FIRST_DC_VOLTAGE * group.nominal_v)
         self._remainder = np.zeros((len(group), group.topology.axes, len(orders)), complex)
         sizes = np.column_stack([group.nominal_v, power / group.nominal_v])
@@ -164,7 +162,3 @@ class RectifierInjector(Injector):
     @property
     def rectified(self) -> Rectified:
         return Rectified(self.bridges, self.impedance, self._dc_voltage)
-
-
-def _with_table(branches: Branches, table: Array) -> Branches:
-    return replace(branches, admittance=lambda _: table, only_ports=False)
