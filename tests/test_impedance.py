@@ -1,81 +1,28 @@
-"""`hpf admittance`, and the small-signal model of the inverters."""
+"""The impedance curves and margins of `hpf admittance`."""
 
 import csv
 import json
 
 import numpy as np
 import pytest
-from helpers import CASES, CIDER_TYPES, LAG, bundled, case_of, solved, source, write_case
+from helpers import CASES, CIDER_TYPES, bundled, case_of, solved, source, write_case
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from probed_inverters import BRIEFLY, SEQUENCES, answers, mixed_fleet, named, quiet
 from scipy.optimize import brentq
 
-import hpfcli
-from hpfcli.case.bounds import MAX_ORDER, MAX_TABLE_BYTES, MAX_TABLE_ROWS
 from hpfcli.cli.job import Job
-from hpfcli.output.files import records_csv
 from hpfcli.progress import ignore_progress
-from hpfcli.studies.admittance import CoupledAdmittance, coupled_admittance
-from hpfcli.studies.contributions import contributions
+from hpfcli.studies.admittance import coupled_admittance
 from hpfcli.studies.impedance import converter_impedance, curve_frequencies
 from hpfcli.studies.roots import refined, sign_changes
 from hpfcli.studies.scan import scan
 from hpfcli.studies.stability import assess_stability
 
-SEQUENCES = {"positive": LAG, "negative": LAG.conj()}
-BRIEFLY = "--from-hz", 240, "--to-hz", 240, "--no-plot"
-
-
-def quiet(data):
-    """With no background and no dead time."""
-    for each in data.get("sources", ()):
-        each.pop("spectrum", None)
-    for kind in data["cider_types"].values():
-        if kind.get("model") == "inverter":
-            kind["dead_time_us"] = 0
-    return data
-
-
-def mixed_fleet():
-    data = bundled("inverter-single")
-    for other in ("inverter", "inverter-droop", "mixed"):
-        data["cider_types"] |= bundled(other)["cider_types"]
-    data["cider_types"]["wide"] = {
-        "model": "inverter",
-        "phases": 1,
-        "rated_kva": 10,
-        "rated_v": 400,
-    }
-    data["ciders"] += [
-        {"name": "PV", "node": "N1", "type": "pv", "p_kw": 60, "q_kvar": 5},
-        {"name": "BESS", "node": "N1", "type": "bess", "p_kw": -40, "q_kvar": 5},
-        {"name": "C", "node": "N2", "type": "l20", "p_kw": 10, "q_kvar": 0},
-        {"name": "BC", "node": "N2", "type": "wide", "p_kw": 8, "q_kvar": 0, "phases": "bc"},
-    ]
-    return data
-
-
-def named(case):
-    return mixed_fleet() if case == "fleet" else bundled(case)
-
 
 def impedance(data, *frequencies, name=None):
     name = name or data["ciders"][0]["name"]
     return converter_impedance(solved(data), name, np.array(frequencies, float))
-
-
-def answers(data, node, h, read, **where):
-    """The change of `read(result)` for each ampere at order h, less the part that is conjugate."""
-    row = {"h": h, "current_a": 0.01} | (
-        {"sequence": where.pop("sequence")} if "sequence" in where else {}
-    )
-    results = [
-        read(
-            solved(data | {"devices": [{"name": "probe", "node": node, "table": [table], **where}]})
-        )
-        for table in (row | {"angle_deg": angle} for angle in (0, 90, 180, 270))
-    ]
-    return (results[0] - results[2] - 1j * (results[1] - results[3])) / 0.04
 
 
 def plain_inverter(phases, delay_us, kp_ohm, l_mh, z_ohm=0.05):
@@ -366,97 +313,3 @@ def test_refusals_come_before_the_solve(hpf, monkeypatch, arguments, said):
     monkeypatch.delattr(Job, "solve")
     command = "admittance", CASES / "inverter.yaml", "--converter", "PV", *arguments
     assert said in hpf(*command, code=2).stderr
-
-
-def test_too_much_memory_is_refused_before_the_solve(hpf, monkeypatch):
-    monkeypatch.delattr(Job, "solve")
-    monkeypatch.setattr("hpfcli.studies.admittance.MAX_BYTES", 10**8)
-    command = "admittance", CASES / "inverter.yaml", "--converter", "PV", "--max-harmonic", 150
-    assert "the limit is 0.1 GB" in hpf(*command, code=2).stderr
-
-
-def test_the_largest_export_can_be_read_back():
-    longest = np.full((3, 1, 3, 1), -1.2345678901234567e-100 * (1 + 1j))
-    cider = case_of(bundled("inverter")).ciders[0]
-    rows = CoupledAdmittance(cider, longest, longest, longest[:, :, 0, 0]).coupling_rows()
-    rows = [row | {"h": MAX_ORDER, "from_h": MAX_ORDER} for row in rows]
-    assert len(rows) * MAX_ORDER**2 <= MAX_TABLE_ROWS
-    assert len(records_csv(rows)) * MAX_ORDER**2 < MAX_TABLE_BYTES
-
-
-def with_neutral(phases):
-    data = bundled("inverter-single")
-    data["impedances"] = [
-        {"from": "N1", "to": "N2", "phases": "abcn", "r_ohm": 0.06, "x_ohm": 0.02}
-    ]
-    del data["lines"]
-    data["ciders"][1]["phases"] = phases
-    return data
-
-
-@pytest.mark.parametrize(
-    ("data", "name"),
-    [
-        *((lambda case=case: bundled(case), "PV") for case in ("inverter", "inverter-resonant")),
-        (lambda: bundled("inverter-droop"), "BESS"),
-        (lambda: with_neutral("b"), "PV2"),
-        (lambda: with_neutral(["c", "ground"]), "PV2"),
-        (mixed_fleet, "BC"),
-    ],
-)
-def test_exported_inverter_stands_in_for_itself(hpf, tmp_path, data, name):
-    path = write_case(tmp_path / "c.yaml", data())
-    hpf("admittance", path, "--converter", name, "--out", ".", "--max-harmonic", 40, *BRIEFLY)
-
-    def currents(change, as_device):
-        case = data()
-        next(row for row in case["spectra"]["background"] if row["h"] == 5)["percent"] += change
-        case["sources"][0]["voltage_ln_v"] += change
-        if as_device:
-            case["ciders"] = [cider for cider in case["ciders"] if cider["name"] != name]
-            case["include"] = "device.yaml"
-        return hpfcli.solve(hpfcli.load_case(write_case(path, case))).current(name)
-
-    real, stand_in = currents(0, False), currents(0, True)
-    assert abs(stand_in - real).max() < 1e-5 * abs(real).max()
-    real, stand_in = currents(0.02, False) - real, currents(0.02, True) - stand_in
-    assert abs(real[7]).max() > 0.01 * abs(real).max()  # the change at the fifth does couple
-    assert abs(stand_in - real).max() < 2e-3 * abs(real).max()
-
-
-@pytest.mark.parametrize(
-    ("case", "node", "h", "component"),
-    [
-        ("inverter", "N1", 7, "positive"),
-        ("inverter-resonant", "N1", 5, "negative"),
-        ("inverter-droop", "N1", 4, "positive"),
-        ("inverter-single", "N2", 3, "a"),
-        ("fleet", "N2", 11, "b"),
-    ],
-)
-@pytest.mark.parametrize(("prepare", "within"), [(quiet, 1e-4), (dict, 3e-3)])
-def test_scan_predicts_a_small_injection(case, node, h, component, prepare, within):
-    data = prepare(named(case))
-    if component in SEQUENCES:
-        where, meter = {"sequence": component}, SEQUENCES[component].conj() / 3
-    else:
-        where, meter = {"phases": component}, np.eye(3)["abc".index(component)]
-    seen = answers(data, node, h, lambda result: result.voltage(node)[h] @ meter, **where)
-    result = solved(data)
-    whole, passive = (
-        scan(result, node, np.array([50.0 * h]), ignore_progress, (), each).impedances[node]
-        for each in (True, False)
-    )
-    assert whole[component][0] == pytest.approx(seen, rel=within)
-    assert abs(passive[component][0] / seen - 1) > 3 * within
-
-
-@pytest.mark.parametrize("case", ["inverter", "inverter-droop", "inverter-single", "fleet"])
-def test_a_share_is_what_its_current_causes(case):
-    data = named(case)
-    node = data["ciders"][0]["node"]
-    seen = answers(data, node, 7, lambda result: result.voltage(node)[7], phases="a")
-    probe = {"name": "probe", "node": node, "phases": "a", "table": [{"h": 7, "current_a": 1}]}
-    found = contributions(solved(data | {"devices": [probe]}), node, 7)
-    assert found.shares.sum(axis=0) == pytest.approx(found.voltage, abs=1e-8)
-    assert found.shares[found.names.index("probe")] == pytest.approx(seen, abs=0.01 * abs(seen[0]))
