@@ -15,6 +15,7 @@ from hpfcli.case.schema.fields import Name, Order, Positive, Schema
 from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
 from hpfcli.case.schema.loads import Load
 from hpfcli.case.schema.machines import Generator, Motor
+from hpfcli.case.schema.project import Project
 from hpfcli.case.schema.rectifiers import Rectifier
 from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
@@ -82,6 +83,7 @@ class Case(Schema):
 
     format: Annotated[int, Field(ge=1, le=FORMAT)] = Field(1, description="Version of the format.")
     name: Name = Field("case", description="Title. By default the file's stem.")
+    project: Project | None = Field(None, description="Client, author and date, for the report.")
     frequency_hz: Annotated[float, Field(ge=10, le=1000)] = Field(50, description="Fundamental.")
     max_harmonic: Order = Field(25, description="Highest order in the results and in THD.")
     base: Base = Field(

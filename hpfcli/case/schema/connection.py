@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from hpfcli.case.schema.fields import AnyCase, Element, Name, Positive, Schema
+from hpfcli.case.schema.fields import AnyCase, Element, InService, Name, Positive, Schema
 
 ABC = ("a", "b", "c")
 GROUND = "ground"
@@ -128,10 +128,20 @@ class Shunt(RatedTerminal, Element):
     pass
 
 
-class Link(Schema):
+class CurrentRating(Schema):
+    rated_current_a: Positive | None = Field(
+        None, description="RMS current that a phase may carry. A line's is by default its type's."
+    )
+    neutral_rated_current_a: Positive | None = Field(
+        None, description="The same for the neutral. By default that of a phase."
+    )
+
+
+class Link(CurrentRating):
     """Conductors that run from one node to another."""
 
     name: Name | None = Field(None, description="By default made from its ends.")
+    in_service: InService = True
     from_: Name = Field(alias="from", description="Node at one end.")
     to: Name = Field(description="Node at the other end.")
     phases: Conductors | None = Field(

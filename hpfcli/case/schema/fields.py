@@ -43,8 +43,12 @@ class Schema(BaseModel):
             raise ValueError(f"missing key: give {' or '.join(keys)}")
 
 
+InService = Annotated[bool, Field(description="If false, it is left out.")]
+
+
 class Element(Schema):
     name: Name = Field(description="Name in results and messages.")
+    in_service: InService = True
 
 
 def no_repeated_rows(keys: list[Any]) -> None:

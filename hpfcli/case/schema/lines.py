@@ -4,8 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hpfcli.case.schema.connection import ABC, Conductor, Link
+from hpfcli.case.schema.connection import ABC, Conductor, CurrentRating, Link
 from hpfcli.case.schema.fields import (
+    InService,
     Name,
     NonNegative,
     Number,
@@ -103,7 +104,7 @@ class EarthReturn(Schema):
     )
 
 
-class LineType(LineConstants):
+class LineType(CurrentRating, LineConstants):
     """Constants per kilometre at the fundamental, as sequence data or as phase matrices."""
 
     skin_effect: bool = Field(False, description="Treat each conductor as a solid round wire.")
@@ -163,6 +164,7 @@ class Grounding(Schema):
     """Grounds a conductor. A source or a `yn` winding at the node is then grounded through it."""
 
     name: Name | None = Field(None, description="By default made from its node.")
+    in_service: InService = True
     node: Name = Field(description="Node it is at.")
     conductor: Conductor = Field("n", description="The conductor it grounds.")
     r_ohm: NonNegative = Field(0, description="Resistance. With no reactance either, it is solid.")

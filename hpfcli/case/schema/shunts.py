@@ -8,7 +8,23 @@ from hpfcli.case.schema.connection import Shunt
 from hpfcli.case.schema.fields import AnyCase, Positive
 
 
-class Capacitor(Shunt):
+class Bank(Shunt):
+    """The ratings that the duty of a bank or a filter is held to."""
+
+    duty_standard: Annotated[Literal["ieee18", "iec60871"], AnyCase] = Field(
+        "ieee18", description="Whose limits its capacitors are held to."
+    )
+    capacitor_voltage_v: Positive | None = Field(
+        None,
+        description="Rated voltage of the capacitor in one branch. By default a bank's own rated "
+        "voltage, and what a filter's capacitor has at the filter's rated voltage.",
+    )
+    reactor_current_a: Positive | None = Field(
+        None, description="Rated RMS current of the reactor in one branch."
+    )
+
+
+class Capacitor(Bank):
     """A capacitor bank, plain or detuned."""
 
     kvar: Positive = Field(description="Rating of the capacitors alone, all phases.")
@@ -25,7 +41,7 @@ class Reactor(Shunt):
     quality: Positive | None = Field(None, description="X/R. By default it has no loss.")
 
 
-class Filter(Shunt):
+class Filter(Bank):
     """A passive filter. With XL the reactor's reactance at the tuning order, R is `XL / quality`
     in series (single-tuned) or `XL * quality` in parallel (high-pass, C-type)."""
 
@@ -37,3 +53,6 @@ class Filter(Shunt):
         description="Order at which L and C resonate."
     )
     quality: Positive = Field(description="Quality factor.")
+    resistor_kw: Positive | None = Field(
+        None, description="Rated loss of a high-pass or C-type filter's resistors, all phases."
+    )

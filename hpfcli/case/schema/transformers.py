@@ -93,6 +93,14 @@ class Transformer(Element):
         0, description="OpenDSS's constant susceptance to ground, in millionths of the rating."
     )
     constant_xr: bool = Field(False, description="`h (R + jX)` instead of `R + jhX`.")
+    eddy_loss_percent: Annotated[float, Field(ge=0, le=100)] | None = Field(
+        None,
+        description="Winding eddy loss at rated current, as a share of the resistive loss. It "
+        "sets the derating only. By default 8 is assumed.",
+    )
+    rated_k_factor: Annotated[float, Field(ge=1, le=100)] | None = Field(
+        None, description="Of a K-rated transformer."
+    )
 
     @property
     def z12_pu(self) -> complex:
