@@ -12,11 +12,12 @@ from hpfcli.case.schema.ciders import Cider, CiderType
 from hpfcli.case.schema.devices import Device
 from hpfcli.case.schema.expectations import Expectations, Pcc
 from hpfcli.case.schema.fields import Name, Order, Positive, Schema
-from hpfcli.case.schema.lines import Grounding, Impedance, Line, LineType, Switch
+from hpfcli.case.schema.lines import Grounding, Line, LineType, Switch
 from hpfcli.case.schema.loads import Load
 from hpfcli.case.schema.machines import Generator, Motor
 from hpfcli.case.schema.project import Project
 from hpfcli.case.schema.rectifiers import Rectifier
+from hpfcli.case.schema.series import Impedance
 from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
