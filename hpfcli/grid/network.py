@@ -15,6 +15,7 @@ from hpfcli.grid.converters import build_fleets
 from hpfcli.grid.datasheets import build_datasheets
 from hpfcli.grid.devices import build_devices
 from hpfcli.grid.equipment import Equipment
+from hpfcli.grid.jumpers import Jumpers, Offsets
 from hpfcli.grid.lines import line_branches
 from hpfcli.grid.links import grounding_branches, impedance_branches, join_switches
 from hpfcli.grid.loads import ActiveLoads, build_loads
@@ -33,6 +34,10 @@ class Network:
     `keys` lists every conductor in order of node and label, and `index` gives its voltage.
     `node_of` is the node of each voltage. `passive` are the branches that drive no current.
     `case` is without what open switches leave de-energised.
+
+    `solid` is [pair, 2], the keys that are joined, ground among them. Its last pairs are those of
+    `jumpers`: the lines and impedances of no impedance to speak of, which are not in `passive`.
+    `offsets` are the unknowns that keep the other jumpers from costing digits, if there are any.
     """
 
     def __init__(self, case: Case, with_dc: bool = True) -> None:
@@ -61,7 +66,11 @@ class Network:
         self.fleets = build_fleets(case, wiring, nominal, with_dc)
         self.rectifiers = build_rectifiers(case, wiring, nominal)
         join_switches(case, wiring)
-        self._number_conductors(np.array(wiring.solid, int).reshape(-1, 2))
+        jumpers = Jumpers(case, self.passive, nominal, self._connected_va)
+        self.passive, self.jumpers = jumpers.passive, jumpers.merged
+        self.solid = np.concatenate([np.array(wiring.solid, int).reshape(-1, 2), jumpers.solid])
+        self._number_conductors()
+        self.offsets = self._offsets(jumpers.stiff_pairs(self._is_held_by_strays))
 
     @property
     def voltage_driven(self) -> list[ActiveLoads | Equipment]:
@@ -110,8 +119,43 @@ class Network:
         rows = range(*np.searchsorted(self.keys, [first, first + len(LABELS)]))
         return {LABELS[self.keys[row] - first]: int(self.index[row]) for row in rows}
 
-    def _number_conductors(self, solid: Array) -> None:
-        groups = self.branches
+    def _connected_va(self) -> float:
+        """Roughly the power of all loads, shunts and converters together."""
+        ratings = [each.rated_va for each in self.equipment]
+        ratings += [fleet.equations.rated_va for fleet in self.fleets]
+        ratings += [group.power for group in self.rectifiers]
+        for group in self.passive:
+            if group.section in RESOURCE_SECTIONS:
+                siemens = abs(group.admittance(np.ones(1))[..., 0]).trace(axis1=1, axis2=2)
+                volts = self.nominal_v[group.start.max(axis=1) // STRIDE]
+                ratings.append(siemens[group.kind] * group.scale * volts**2)
+        if loads := self.active_loads:
+            ratings.append(loads.admittance * loads.rated_v**2)
+        return float(sum(abs(each).sum() for each in ratings))
+
+    def _index_of(self, keys: Array) -> Array:
+        return np.where(keys == GROUNDED, GROUNDED, self.index[np.searchsorted(self.keys, keys)])
+
+    def _is_held_by_strays(self, keys: Array) -> Array:
+        """Whether no more than charging or another tool's aids ground these conductors."""
+        firm = [
+            group
+            for group in self.branches
+            if not (group.numerical or (group.section == "lines" and group.keys[1].max() < 0))
+        ]
+        return np.append(self.ungrounded_parts(firm) > 0, False)[self._index_of(keys)]
+
+    def _offsets(self, stiff_keys: Array) -> Offsets | None:
+        if not len(stiff_keys):
+            return None
+        ideal = [each.branches for each in self.sources if each.ideal]
+        ends = [ends.ravel() for group in ideal for ends in (group.start, group.end)]
+        pinned = np.concatenate([np.zeros(0, int), *ends])
+        offsets = Offsets(self.size, self._index_of(stiff_keys), pinned)
+        return offsets if len(offsets.moved) else None
+
+    def _number_conductors(self) -> None:
+        groups, solid = self.branches + self.jumpers, self.solid
         ends = [keys.ravel() for group in groups for keys in (group.start, group.end)]
         keys = distinct(np.concatenate([[GROUNDED], solid.ravel(), *ends]))
         root = components(len(keys), *np.searchsorted(keys, solid.T))

@@ -35,8 +35,10 @@ def stamp_entries(group: Branches) -> tuple[Array, Array, Array, Array]:
     rows, columns = conductors[:, i].ravel(), conductors[:, j].ravel()
     places = (group.kind[:, None] * k * k + (i % k * k + j % k)).ravel()
     weights = (group.scale[:, None] * np.where(i // k == j // k, 1, -1)).ravel()
-    if conductors.min() == GROUNDED:
+    is_shorted = group.start == group.end  # its four stamps would cancel, but leave their rounding
+    if conductors.min() == GROUNDED or is_shorted.any():
         kept = (rows != GROUNDED) & (columns != GROUNDED)
+        kept &= ~(is_shorted[:, i % k] | is_shorted[:, j % k]).ravel()
         return rows[kept], columns[kept], places[kept], weights[kept]
     return rows, columns, places, weights
 
@@ -57,10 +59,14 @@ class NodalSystem:
         self.groups = groups = groups + network.references(groups)
         frequencies = off_zero(orders)
         self.tables = {id(group): group.admittance(frequencies) for group in groups}
-        self._port_ends = np.concatenate(
-            [port.start.ravel() for port in ports] + [port.end.ravel() for port in ports]
-        )
+        start = np.concatenate([port.start.ravel() for port in ports])
+        end = np.concatenate([port.end.ravel() for port in ports])
+        self._port_count = len(start)
         stamped = [(g, self.tables[id(g)]) for g in groups if not g.only_ports]
+        if offsets := network.offsets:
+            stamped = [part for each in stamped for part in offsets.restamped(*each)]
+            start, end = offsets.ends(start, end)
+        self._port_ends = np.concatenate([start, end])
         with np.errstate(all="ignore"):
             self._condensed = Condensed(stamped, network.node_of, self._port_ends)
         self._pack()
@@ -133,8 +139,8 @@ class NodalSystem:
     def _connect_ports(self, ordering: Ordering, slot: Array) -> None:
         first = ordering.first_late * self.size
         live = np.flatnonzero(self._port_ends != GROUNDED)
-        count = len(self._port_ends) // 2
-        slots, signs = slot[self._port_ends[live]] - first, np.where(live < count, 1.0, -1.0)
+        count, is_start = self._port_count, live < len(self._port_ends) // 2
+        slots, signs = slot[self._port_ends[live]] - first, np.where(is_start, 1.0, -1.0)
         self._inject = RowSum(
             slots, live % count, signs, (ordering.count * self.size - first, count)
         )
@@ -170,6 +176,8 @@ class NodalSystem:
         voltages = np.empty((self.network.size + 1, self.width), complex)
         voltages[self._kept], voltages[GROUNDED] = x[self._slot], 0
         self._condensed.restore(voltages)
+        if offsets := self.network.offsets:
+            offsets.restore(voltages)
         return voltages
 
 
