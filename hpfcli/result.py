@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.branch_currents import BranchCurrents
 from hpfcli.case.findings import singular
 from hpfcli.case.schema import Case
 from hpfcli.grid.network import Network
@@ -139,6 +140,25 @@ class Result:
     def current(self, resource: str) -> Array:
         """What a source, load, converter or other resource injects, as [order, phase]."""
         return self.currents.phasors[self.currents.rows(resource)].T.copy()
+
+    @cached_property
+    def branches(self) -> BranchCurrents:
+        return BranchCurrents(self.solution, self.max_harmonic)
+
+    def branch_current(self, element: str, node: str, *, kind: str | None = None) -> Array:
+        """From the node into a line, switch, impedance or transformer, as [order, phase].
+
+        `kind` is one of those four words, for a name that two of them share.
+        """
+        return self.branches.ends.phasors[self.branches.rows(element, node, kind)].T.copy()
+
+    def branch_phases(self, element: str, node: str, *, kind: str | None = None) -> list[str]:
+        """The columns of `branch_current(element, node)`."""
+        return self.branches.ends.phase[self.branches.rows(element, node, kind)].tolist()
+
+    def voltage_unbalance(self, node: str) -> float:
+        """The fundamental's negative sequence in per cent of its positive, or NaN."""
+        return float(self.voltages.unbalance[self.voltages.place(node)])
 
     def dc_voltage(self, converter: str) -> Array:
         """By order. Order 0 is the mean."""

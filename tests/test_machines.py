@@ -15,12 +15,12 @@ from helpers import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hpfcli.case.fields import find_fields, with_values
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.pcc import Site, short_circuit_current
 from hpfcli.studies.stability import assess_stability
 from hpfcli.studies.verify import verify
-from hpfcli.sweep.fields import find_fields, with_values
 
 GRID_OHM = 0.05 * (0.5 + 1j) / np.hypot(0.5, 1)
 BACKGROUND = [

@@ -19,6 +19,7 @@ from hpfcli.output.files import as_bytes
 from hpfcli.output.run import run_output
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
+from hpfcli.studies.duty import equipment_duty
 from hpfcli.studies.limits import solve_and_check
 from hpfcli.studies.screen import screen_warnings
 
@@ -102,7 +103,9 @@ class Judge:
                 )
         if task.baseline_file:
             self._against_baseline(task, result, expect, outcome)
-        files, _ = run_output(result, compliance)
+        duty = equipment_duty(result)
+        result.warnings += duty.warnings
+        files, _ = run_output(result, compliance, duty)
         outcome.files = {name: as_bytes(content) for name, content in files.items()}
         outcome.status = "failed" if outcome.problems else "passed"
         return outcome

@@ -10,3 +10,4 @@ MAX_INCLUDED_FILES = 100
 # Of one table, and of all of a case's together. A converter's admittance has at most 360,000.
 MAX_TABLE_ROWS = 1_000_000
 MAX_TABLE_BYTES = 64 * 2**20
+MAX_SCENARIOS = 100

@@ -11,13 +11,15 @@ from hpfcli.case.levels import node_names
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND
-from hpfcli.case.supply import Conductor, all_three_phase, terminals, wired_and_supplied
+from hpfcli.case.supply import Conductor, all_three_phase, feeders, terminals, wired_and_supplied
 from hpfcli.graphs import neighbours_of, reachable
 
 _ALIKE = 0.75
 
 
-def check_consistency(case: Case, findings: Findings) -> None:
+def check_consistency(case: Case, findings: Findings, is_scenario: bool = False) -> None:
+    """A scenario may leave out what the case has expectations of."""
+    _check_feeders(case, findings)
     check_converters(case, findings)
     _check_spectra(case, findings)
     _check_stiff_voltages(case, findings)
@@ -28,6 +30,16 @@ def check_consistency(case: Case, findings: Findings) -> None:
         _check_conductors(case, dead, findings)
     if dead.elements:
         _check_de_energised(case, dead, findings)
+    if dead.elements and not is_scenario:
+        _check_expected(case, dead, findings)
+
+
+def _check_feeders(case: Case, findings: Findings) -> None:
+    every = feeders(case)
+    if every and not any(each.in_service for each in every):
+        section = "sources" if case.sources else "ciders"
+        position = getattr(case, section).index(every[0])
+        findings.fault((section, position, "in_service"), "this leaves no source in service")
 
 
 def _check_spectra(case: Case, findings: Findings) -> None:
@@ -49,7 +61,7 @@ def _check_spectra(case: Case, findings: Findings) -> None:
 
 def _check_stiff_voltages(case: Case, findings: Findings) -> None:
     """Two elements that both fix a node's voltage leave their currents undetermined."""
-    joined = neighbours_of((switch.from_, switch.to) for switch in case.switches if switch.closed)
+    joined = neighbours_of((switch.from_, switch.to) for switch in case.switches if switch.conducts)
     stiff = [
         (("sources", i), s.name, s.node, s.live) for i, s in enumerate(case.sources) if s.ideal
     ]
@@ -63,9 +75,12 @@ def _check_stiff_voltages(case: Case, findings: Findings) -> None:
     ]
     holders: dict[Conductor, str] = {}
     for location, name, node, phases in stiff:
+        section, position = location
+        if not getattr(case, section)[position].in_service:
+            continue
         if other := next((holders[node, p] for p in phases if (node, p) in holders), None):
             message = f"'{other}' already fixes the voltage of node '{node}'"
-            hint = "give it q_kvar instead of a setpoint, or " * (location[0] == "generators")
+            hint = "give it q_kvar instead of a setpoint, or " * (section == "generators")
             findings.fault(location, message, f"{hint}put a line or an impedance between them")
         holders.update({(near, p): name for near in reachable([node], joined) for p in phases})
 
@@ -105,18 +120,26 @@ def _check_conductors(case: Case, dead: Dead, findings: Findings) -> None:
 def _check_de_energised(case: Case, dead: Dead, findings: Findings) -> None:
     """List what is left out, and refuse a case that asks about it."""
     _check_open_ends(case, dead, findings)
-    findings.warn(("switches", dead.switch), f"it is open, so {dead.description(case)}")
+    if dead.names(case):
+        findings.warn(dead.cause, dead.description(case))
+    if case.pcc and case.pcc.node in dead.nodes:
+        findings.fault(("pcc", "node"), f"'{case.pcc.node}' is {_why(dead)}")
+
+
+def _why(dead: Dead) -> str:
+    return "out of service or de-energised" if dead.out_of_service else "behind an open switch"
+
+
+def _check_expected(case: Case, dead: Dead, findings: Findings) -> None:
     resources = {
         getattr(case, section)[position].name
         for section, position in dead.elements
         if section in RESOURCE_SECTIONS
     }
-    if case.pcc and case.pcc.node in dead.nodes:
-        findings.fault(("pcc", "node"), f"'{case.pcc.node}' is behind an open switch")
     for position, bound in enumerate(case.expect.thd if case.expect else ()):
         if bound.element in (dead.nodes if bound.quantity == "voltage" else resources):
             location = ("expect", "thd", position, "element")
-            findings.fault(location, f"'{bound.element}' is behind an open switch")
+            findings.fault(location, f"'{bound.element}' is {_why(dead)}")
 
 
 def _check_open_ends(case: Case, dead: Dead, findings: Findings) -> None:

@@ -51,11 +51,15 @@ def _wiring_fault(cider: Cider, kind: CiderType) -> tuple[str, str] | None:
 
 
 def _check_voltages(case: Case, findings: Findings) -> None:
+    from hpfcli.case.energised import energised
     from hpfcli.case.levels import node_numbers, nominal_voltages
 
-    nodes = node_numbers(case)
-    nominal = nominal_voltages(case, nodes).tolist()
+    live = energised(case)
+    nodes = node_numbers(live)
+    nominal = nominal_voltages(live, nodes).tolist()
     for position, cider in enumerate(case.ciders):
+        if not (cider.in_service and cider.node in nodes):
+            continue
         kind = case.cider_types[cider.type]
         volts = nominal[nodes[cider.node]] * (sqrt(3) if cider.between_phases else 1)
         if volts and not kind.fits(volts, cider.between_phases):

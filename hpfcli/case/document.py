@@ -18,7 +18,7 @@ from hpfcli.case.yaml_reader import Mapping, locate, parse_yaml
 from hpfcli.errors import Fault, InputError
 
 _DEFAULT_HZ = 50.0
-_NAMED_SECTIONS = ("spectra", "line_types", "cider_types", "nodes")
+_NAMED_SECTIONS = ("spectra", "line_types", "cider_types", "nodes", "scenarios")
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Document:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
     files: tuple[Path, ...] = ()
+    scenario: str = ""
 
 
 def read_document(path: Path) -> Document:

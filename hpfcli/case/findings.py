@@ -60,7 +60,7 @@ class Findings:
         return ", ".join(part for part in (subject, path.lstrip(".")) if part)
 
 
-_BY_NAME = ("spectra", "line_types", "cider_types", "nodes")
+_BY_NAME = ("spectra", "line_types", "cider_types", "nodes", "scenarios")
 
 
 def _label(element: Any, position: int) -> str:

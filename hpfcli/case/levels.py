@@ -28,7 +28,7 @@ def node_names(case: Case) -> Iterator[str]:
 
 
 def closed_links(case: Case) -> list[Link]:
-    return [*case.lines, *(each for each in case.switches if each.closed), *case.impedances]
+    return [link for section in LINK_SECTIONS for link in getattr(case, section) if link.conducts]
 
 
 def joined_by(links: Sequence[Link], nodes: dict[str, int]) -> Array:

@@ -12,8 +12,15 @@ from hpfcli.case.document import Document, read_document
 from hpfcli.case.findings import Findings
 from hpfcli.case.messages import validate
 from hpfcli.case.references import check_references
+from hpfcli.case.scenarios import (
+    at_scenario,
+    check_scenarios,
+    scenario_document,
+    swaps_definitions,
+)
 from hpfcli.case.schema.case import DEFINITION_SECTIONS, ELEMENT_SECTIONS, Case, Origin
 from hpfcli.case.yaml_reader import locate
+from hpfcli.errors import InputError
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -48,17 +55,45 @@ def build_case(document: Document, like: tuple[Document, Case] | None = None) ->
     findings.faults += document.faults
     findings.warnings += document.warnings
     check_references(findings)
+    check_scenarios(findings)
     case = validate(Case, findings, valid)
     if case is not None:
-        check_consistency(case, findings)
+        check_consistency(case, findings, is_scenario=bool(document.scenario))
     findings.raise_faults()
     assert case is not None
     if "name" not in case.model_fields_set:
         case = case.model_copy(update={"name": document.path.stem})
     warnings = tuple(map(str, findings.warnings))
-    places = _places(document.data)
-    case._origin = Origin(str(document.path), document.sha256, warnings, document.files, places)
-    return case
+    case._origin = Origin(
+        str(document.path),
+        document.sha256,
+        warnings,
+        document.files,
+        _places(document.data),
+        scenario=document.scenario,
+    )
+    return _with_scenarios(document, case) if case.scenarios else case
+
+
+def _with_scenarios(document: Document, case: Case) -> Case:
+    cases, faults = {}, []
+    spares = swaps_definitions(case)
+    for name in case.scenarios:
+        try:
+            cases[name] = _scenario_case(document, case, name).with_origin(keeps_spares=spares)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+    return case.with_origin(scenario_cases=cases, keeps_spares=spares)
+
+
+def _scenario_case(document: Document, case: Case, name: str) -> Case:
+    changed = scenario_document(document, name)
+    try:
+        return build_case(changed, like=(document, case))
+    except InputError as error:
+        raise at_scenario(error, document, name) from None
 
 
 def _places(data: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
+from hpfcli.case.schema.ciders import Cider
 from hpfcli.case.schema.connection import ABC, GROUND
+from hpfcli.case.schema.sources import Source
 from hpfcli.graphs import reachable
 
 Conductor = tuple[str, str]
@@ -20,6 +22,11 @@ def all_three_phase(case: Case) -> bool:
         or any(link.phases or link.to_phases for link in links)
         or any(phases != ABC or star for _, _, phases, star in terminals(case))
     )
+
+
+def feeders(case: Case) -> list[Source | Cider]:
+    """What can energise a node, in service or not."""
+    return [*case.sources, *(each for each in case.ciders if each.voltage_ln_v)]
 
 
 def terminals(case: Case) -> Iterator[tuple[ElementPlace, str, tuple[str, ...], str | None]]:
@@ -45,15 +52,19 @@ def wired_and_supplied(
     defaults = {name: kind.conductors for name, kind in case.line_types.items()}
     for section in LINK_SECTIONS:
         for link in getattr(case, section):
-            if across_open or section != "switches" or link.closed:
+            if across_open or link.conducts:
                 near, far = link.ends(defaults[link.type] if section == "lines" else ABC)
                 for one, other in zip(near, far, strict=False):
                     join((link.from_, one), (link.to, other))
-    for transformer in case.transformers:
+    for transformer in (each for each in case.transformers if across_open or each.in_service):
         ends = [(w.node, label) for w in transformer.windings for label in (*w.phases, w.neutral)]
         labelled = [(node, label) for node, label in ends if label and label != GROUND]
         for end in labelled:
             join(labelled[0], end)
-    starts = [(source.node, phase) for source in case.sources for phase in source.live]
-    starts += [(c.node, phase) for c in case.ciders if c.voltage_ln_v for phase in ABC]
+    starts = [
+        (each.node, phase)
+        for each in feeders(case)
+        for phase in (each.live if isinstance(each, Source) else ABC)
+        if across_open or each.in_service
+    ]
     return set(neighbours), reachable(starts, neighbours)

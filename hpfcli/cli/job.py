@@ -1,6 +1,7 @@
 """The steps that the solving commands share: read, solve, write, show."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,18 @@ from hpfcli.case.load import load_case
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
 from hpfcli.case.standards import load_standard
+from hpfcli.cli.options import chosen_scenario
 from hpfcli.errors import NoSolutionError
 from hpfcli.output.files import Content, json_bytes
 from hpfcli.output.folder import Tidying, has_other_results, publish
 from hpfcli.output.record import Entry
+from hpfcli.progress import Progress
 from hpfcli.report import terminal
 from hpfcli.result import Result
 from hpfcli.solving import with_max_harmonic
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_warnings
+from hpfcli.studies.worst_case import WorstCase, worst_case
 
 
 def tell_of(tidying: Tidying) -> None:
@@ -40,6 +44,8 @@ class Job:
         self._warned: set[str] = set()
         with terminal.progress(f"Reading {path.name}"):
             self.case: Case = load_case(path)
+        if (scenario := chosen_scenario()) is not None:
+            self.case = self.case.in_scenario(scenario)
         if max_harmonic:
             self.case = with_max_harmonic(self.case, max_harmonic)
         self.warn(*self.case.origin.warnings)
@@ -64,19 +70,33 @@ class Job:
         screen: bool = True,
         solver: str = "fast",
     ) -> tuple[Result, Compliance | None]:
-        with terminal.progress(f"Solving ({method})") as update:
-            try:
-                result, compliance = solve_and_check(
-                    self.case, standard, method, solver=solver, progress=update
-                )
-            except NoSolutionError as error:
-                if has_other_results(self.folder, self.case.origin.sha256):
-                    self.warn(f"the results in {self.folder} are of an earlier case, not this one")
-                raise NoSolutionError(f"{self.path}: {error}") from None
+        with self._solving(method) as update:
+            result, compliance = solve_and_check(
+                self.case, standard, method, solver=solver, progress=update
+            )
             if screen:
                 result.warnings += screen_warnings(result)
         self.warn(*result.warnings)
         return result, compliance
+
+    def solve_scenarios(
+        self, standard: Standard | None, method: str = "coupled", **options: bool
+    ) -> WorstCase:
+        """All of them, unless one was chosen."""
+        with self._solving(method) as update:
+            worst = worst_case(self.case, standard, method, update, **options)
+        self.warn(*worst.warnings)
+        return worst
+
+    @contextmanager
+    def _solving(self, method: str) -> Iterator[Progress]:
+        with terminal.progress(f"Solving ({method})") as update:
+            try:
+                yield update
+            except NoSolutionError as error:
+                if has_other_results(self.folder, self.case.origin.sha256):
+                    self.warn(f"the results in {self.folder} are of an earlier case, not this one")
+                raise NoSolutionError(f"{self.path}: {error}") from None
 
     def finish(
         self,
@@ -92,7 +112,8 @@ class Job:
         if self.as_json:
             click.echo(json_bytes(document, indent=False), nl=False)
         else:
-            terminal.say(self.case.name, "bold")
+            scenario = self.case.origin.scenario
+            terminal.say(self.case.name + f", scenario '{scenario}'" * bool(scenario), "bold")
             show()
             names = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in files)
             terminal.say(f"Written to {self.folder}: {', '.join(names)}", "dim")

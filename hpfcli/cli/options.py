@@ -23,7 +23,26 @@ class Finite(click.FloatRange):
 
 POSITIVE = Finite(min=0, min_open=True)
 
-case_argument = click.argument("path", metavar="CASE", type=PATH)
+_SCENARIO = "hpf.scenario"
+
+scenario_option = click.option(
+    "--scenario",
+    metavar="NAME",
+    expose_value=False,
+    callback=lambda ctx, _, name: ctx.meta.update({_SCENARIO: name}),
+    help="Take this one of the case's scenarios.",
+)
+
+
+def chosen_scenario() -> str | None:
+    return click.get_current_context().meta.get(_SCENARIO)
+
+
+def case_argument(command: Any) -> Any:
+    """`Job` reads the case in the scenario that this asks for."""
+    return click.argument("path", metavar="CASE", type=PATH)(scenario_option(command))
+
+
 out_option = click.option(
     "--out", metavar="DIR", type=PATH, help="Folder for the files.  [default: results/<stem>]"
 )
@@ -51,7 +70,7 @@ max_harmonic_option = click.option(
 standard_option = click.option(
     "--standard",
     metavar="NAME",
-    help="en50160, iec61000-2-2, ieee519-2014, ieee519-2022 or a file.  [default: the case's]",
+    help="Such as en50160 or ieee519-2022, or a file.  [default: the case's]",
 )
 plot_format_option = click.option(
     "--plot-format",
@@ -93,4 +112,7 @@ worker_wait_option = click.option(
     default=60,
     show_default=True,
     help="Stop when the cluster has had no worker for so long.",
+)
+fail_on_duty_option = click.option(
+    "--fail-on-duty", is_flag=True, help="Also exit with 1 if equipment is past its ratings."
 )

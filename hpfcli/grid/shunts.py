@@ -1,6 +1,7 @@
 """Capacitor banks, reactors and filters."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,56 +12,72 @@ from hpfcli.grid.branches import Branches, Circuit, lumped, matrices, series_rlc
 from hpfcli.grid.wiring import Wiring
 
 
-class _Bank:
-    """The branches of one section's elements. `reactance` is each one's `V^2 / Q`."""
+class Components(NamedTuple):
+    """Of one branch, in ohms at the fundamental: a capacitor `x_c`, a reactor `x_l` and a resistor.
 
-    def __init__(
-        self, elements: Sequence[Capacitor | Reactor | Filter], wiring: Wiring, nominal: Array
-    ) -> None:
-        self.elements = elements
-        self.owner, self.start, self.end = wiring.single_branches(elements)
-        volts = [each.branch_voltage(nominal[wiring.nodes[each.node]]) for each in elements]
-        var = [each.kvar * 1e3 / each.branch_count for each in elements]
-        self.reactance = (np.square(volts) / var)[self.owner]
+    A C-type filter has a second capacitor, which cancels its reactor.
+    """
 
-    def field(self, key: str) -> Array:
-        return np.array([getattr(each, key) for each in self.elements])[self.owner]
+    r: float
+    x_l: float
+    x_c: float
 
-    def ends(self, which: Array | slice = slice(None)) -> tuple[Array, Array, Array]:
-        return self.owner[which], self.start[which], self.end[which]
+
+def components(bank: Capacitor | Filter, nominal_ln_v: float) -> Components:
+    reactance = _reactance(bank, nominal_ln_v)
+    if isinstance(bank, Capacitor):
+        x_l = reactance * bank.detuning_percent / 100
+        return Components(x_l / bank.quality, x_l, reactance)
+    x_l = reactance / (bank.tuning_order**2 - 1)
+    at_tuning = x_l * bank.tuning_order
+    if bank.type == "single-tuned":
+        return Components(at_tuning / bank.quality, x_l, reactance + x_l)
+    x_c = reactance if bank.type == "c-type" else reactance + x_l
+    return Components(at_tuning * bank.quality, x_l, x_c)
+
+
+def _reactance(shunt: Capacitor | Reactor | Filter, nominal_ln_v: float) -> float:
+    """`V^2 / Q` of one branch."""
+    return shunt.branch_voltage(nominal_ln_v) ** 2 / (shunt.kvar * 1e3 / shunt.branch_count)
+
+
+def _by_branch(
+    banks: Sequence[Capacitor | Filter], wiring: Wiring, nominal: Array
+) -> tuple[Array, Array]:
+    """Owner, start and end, and then the components, each as [3, branch]."""
+    ends = np.array(wiring.single_branches(banks))
+    parts = [components(each, nominal[wiring.nodes[each.node]]) for each in banks]
+    return ends, np.array(parts)[ends[0]].T
 
 
 def capacitor_branches(case: Case, wiring: Wiring, nominal: Array) -> list[Branches]:
     if not case.capacitors:
         return []
-    bank = _Bank(case.capacitors, wiring, nominal)
-    x_l = bank.reactance * bank.field("detuning_percent") / 100
-    return series_rlc("capacitors", *bank.ends(), x_l / bank.field("quality"), x_l, bank.reactance)
+    ends, parts = _by_branch(case.capacitors, wiring, nominal)
+    return series_rlc("capacitors", *ends, *parts)
 
 
 def reactor_branches(case: Case, wiring: Wiring, nominal: Array) -> list[Branches]:
     if not case.reactors:
         return []
-    bank = _Bank(case.reactors, wiring, nominal)
-    r_over_x = np.array([1 / (each.quality or np.inf) for each in case.reactors])[bank.owner]
-    x = bank.reactance / (1 + r_over_x**2)
-    return series_rlc("reactors", *bank.ends(), x * r_over_x, x, 0 * x)
+    owner, start, end = wiring.single_branches(case.reactors)
+    sizes = [_reactance(each, nominal[wiring.nodes[each.node]]) for each in case.reactors]
+    r_over_x = np.array([1 / (each.quality or np.inf) for each in case.reactors])[owner]
+    x = np.array(sizes)[owner] / (1 + r_over_x**2)
+    return series_rlc("reactors", owner, start, end, x * r_over_x, x, 0 * x)
 
 
 def filter_branches(case: Case, wiring: Wiring, nominal: Array) -> list[Branches]:
     if not case.filters:
         return []
-    bank = _Bank(case.filters, wiring, nominal)
-    order, quality, kind = map(bank.field, ("tuning_order", "quality", "type"))
-    x_l = bank.reactance / (order**2 - 1)
-    x_c = bank.reactance + x_l
+    ends, parts = _by_branch(case.filters, wiring, nominal)
+    kind = np.array([each.type for each in case.filters])[ends[0]]
     tuned = kind == "single-tuned"
-    r = np.where(tuned, x_l * order / quality, x_l * order * quality)
-    built = series_rlc("filters", *bank.ends(tuned), r[tuned], x_l[tuned], x_c[tuned])
-    if (high := kind == "high-pass").any():
-        built.append(lumped("filters", *bank.ends(high), _damped(r[high], x_l[high], x_c[high], 3)))
-    if (c := kind == "c-type").any():
-        built.append(lumped("filters", *bank.ends(c), _damped(r[c], x_l[c], bank.reactance[c], 4)))
+    built = series_rlc("filters", *ends[:, tuned], *parts[:, tuned])
+    for name, size in (("high-pass", 3), ("c-type", 4)):
+        if (which := kind == name).any():
+            (owner, start, end), (r, x_l, x_c) = ends[:, which], parts[:, which]
+            built.append(lumped("filters", owner, start, end, _damped(r, x_l, x_c, size)))
     return built
 
 

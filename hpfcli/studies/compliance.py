@@ -1,17 +1,25 @@
 """The outcome of a check against limits, and its wording."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.case.scenarios import AS_WRITTEN
 from hpfcli.case.schema.standards import Standard
 from hpfcli.ties import NOISE_PERCENT, ranked, steady
 
 TOTAL = 0  # stands for THD or TDD among the orders
-_ROUNDING = 1e-7  # of the limit: a value that equals it complies
+ROUNDING = 1e-7  # of the limit: a value that equals it complies
+
+
+def in_scenario(name: str) -> str:
+    """To append to a statement. Nothing for a case that has no scenarios."""
+    if name == AS_WRITTEN:
+        return " in the case as written"
+    return f" in scenario '{name}'" * bool(name)
 
 
 @dataclass
@@ -19,7 +27,8 @@ class Compliance:
     """One entry for each element and order, in per cent.
 
     `coverage` says what was checked, and `remarks` what was not and what was assumed.
-    `findings` and `warnings` are reasons to doubt the verdict.
+    `findings` and `warnings` are reasons to doubt the verdict. `scenario` names the one that each
+    entry is from, if any is.
     """
 
     standard: Standard
@@ -29,6 +38,7 @@ class Compliance:
     value: Array
     limit: Array
     _: KW_ONLY
+    scenario: Array | None = None
     coverage: str = ""
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -38,12 +48,16 @@ class Compliance:
         """Equally near ones stay in the order of the case, and then of the orders."""
         rows = ranked(self.value / self.limit, 10 * NOISE_PERCENT)
         rows = rows[np.argsort(~self.over[rows], kind="stable")]
-        columns = (self.element, self.is_current, self.h, self.value, self.limit)
-        return Compliance(self.standard, *(column[rows] for column in columns))
+        return self.select(rows)
+
+    def select(self, rows: Array) -> "Compliance":
+        keys = ("element", "is_current", "h", "value", "limit", "scenario")
+        columns = {key: getattr(self, key) for key in keys}
+        return replace(self, **{key: x[rows] for key, x in columns.items() if x is not None})
 
     @cached_property
     def over(self) -> Array:
-        return self.value > self.limit * (1 + _ROUNDING)
+        return self.value > self.limit * (1 + ROUNDING)
 
     @property
     def violations(self) -> int:
@@ -65,6 +79,7 @@ class Compliance:
             "margin_points": limit - value,
             "margin_percent_of_limit": 100 * (1 - value / limit),
             "passed": not self.over[row],
+            "scenario": "" if self.scenario is None else self.scenario[row],
         }
 
     def describe(self, row: int = 0) -> str:
@@ -73,6 +88,7 @@ class Compliance:
         return (
             f"{record['quantity']} {what} at '{record['element']}' is "
             f"{steady(record['value_percent']):.2f} % against {record['limit_percent']:.3g} %"
+            f"{in_scenario(record['scenario'])}"
         )
 
     @property

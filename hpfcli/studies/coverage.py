@@ -89,6 +89,8 @@ def not_covered(result: Result, nodes: Array) -> list[str]:
         remarks.append(f"The case's spectra hold no order above {highest}.{beyond}")
     elif not (result.solution.network.fleets or result.case.rectifiers):
         remarks.append("Nothing in the case distorts: it names no spectrum.")
+    if left_out := result.case.origin.out_of_service:
+        remarks.append(f"Out of service: {some_of(left_out, 8)}.")
     if left_out := result.case.origin.de_energised:
         remarks.append(f"De-energised, and not checked: {some_of(left_out, 8)}.")
     return remarks

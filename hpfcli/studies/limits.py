@@ -52,6 +52,8 @@ def check_limits(result: Result, standard: Standard) -> Compliance:
     if not len(compliance.h):
         message = f"{standard.title} has no limits for any node's voltage level"
         raise InputError(Fault(message, result.case.origin.file))
+    if scenario := result.case.origin.scenario:
+        compliance.scenario = np.full(len(compliance.h), scenario, object)
     current = checks.current
     nodes = np.concatenate([nodes for _, nodes in checks.bands] or [np.zeros(0, int)])
     covered = [voltage_coverage(result, [b for b, _ in checks.bands], nodes)] * bool(len(nodes))

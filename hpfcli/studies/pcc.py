@@ -87,10 +87,11 @@ class Site:
             if sources[position].node in self._supply:
                 message = f"source '{sources[position].name}' is on the supply's side of '{node}'"
                 raise _refusal(network, message, "check own_sources")
+        jumpers = {(x.section, owner) for x in network.jumpers for owner in x.owner.tolist()}
         switched = neighbours_of(
             ends
-            for (section, _), ends in joined.items()
-            if section == "switches" and self._supply.isdisjoint(ends)
+            for place, ends in joined.items()
+            if (place[0] == "switches" or place in jumpers) and self._supply.isdisjoint(ends)
         )
         self._is_bus = np.zeros(len(network.nodes) + 1, bool)  # ground counts as the last node
         self._is_bus[[network.nodes[name] for name in reachable([node], switched)]] = True

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.case.document import Document, read_document
+from hpfcli.case.fields import Place, find_fields, value_at, with_values
 from hpfcli.case.findings import Findings
 from hpfcli.case.load import build_case
 from hpfcli.case.messages import validate
@@ -21,7 +22,6 @@ from hpfcli.case.text import code_page_warning, read_yaml_text
 from hpfcli.case.yaml_reader import Mapping, parse_yaml
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.wiring import Wiring
-from hpfcli.sweep.fields import Place, find_fields, value_at, with_values
 from hpfcli.sweep.profile import read_profile
 from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation, name_matches
 from hpfcli.version import __version__

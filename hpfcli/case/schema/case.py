@@ -23,6 +23,7 @@ from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
 from hpfcli.case.schema.standards import Standard
 from hpfcli.case.schema.transformers import Transformer
+from hpfcli.errors import Fault, InputError, did_you_mean
 
 # Resources have their current in the results, so their names share one namespace.
 RESOURCE_SECTIONS = (
@@ -33,7 +34,7 @@ LINK_SECTIONS = ("lines", "switches", "impedances")
 ELEMENT_SECTIONS = (*RESOURCE_SECTIONS, *LINK_SECTIONS, "transformers", "groundings")
 DEFINITION_SECTIONS = ("spectra", "line_types", "cider_types")
 # A heading with every entry commented out is an empty section.
-MAY_BE_EMPTY = (*ELEMENT_SECTIONS, *DEFINITION_SECTIONS, "base", "nodes")
+MAY_BE_EMPTY = (*ELEMENT_SECTIONS, *DEFINITION_SECTIONS, "base", "nodes", "scenarios")
 
 
 class Base(Schema):
@@ -59,8 +60,9 @@ class Node(Schema):
 class Origin:
     """Where a case came from, and what reading it warned of.
 
-    `places[section][position or name]` is a file and line. `de_energised` says what has been
-    taken out of the case for that reason. With `keeps_spares`, unused definitions are intended.
+    `places[section][position or name]` is a file and line. `de_energised` and `out_of_service` say
+    what has been taken out of the case. With `keeps_spares`, unused definitions are intended.
+    `scenario` names the one that this case is, and a case as written has its `scenario_cases`.
     """
 
     file: str = ""
@@ -69,7 +71,10 @@ class Origin:
     files: tuple[Path, ...] = ()
     places: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     de_energised: tuple[str, ...] = ()
+    out_of_service: tuple[str, ...] = ()
     keeps_spares: bool = False
+    scenario: str = ""
+    scenario_cases: dict[str, "Case"] = field(default_factory=dict, repr=False, compare=False)
 
     def place(self, section: str, key: int | str) -> tuple[str, int]:
         try:
@@ -110,6 +115,10 @@ class Case(Schema):
     rectifiers: list[Rectifier] = Field([], description="Diode rectifiers.")
     ciders: list[Cider] = Field([], description="Converters.")
 
+    scenarios: dict[Name, dict[Name, Any]] = Field(
+        {},
+        description="By name, the fields that differ, such as `capacitors.C1.in_service: false`.",
+    )
     standard: Standard | None = Field(
         None,
         description="Limits that `run`, `report`, `batch` and `sweep` apply: a name or a file.",
@@ -122,6 +131,14 @@ class Case(Schema):
     @property
     def origin(self) -> Origin:
         return self._origin
+
+    def in_scenario(self, name: str) -> "Case":
+        """The case with the changes of one of its `scenarios`."""
+        cases = self._origin.scenario_cases
+        if name not in cases:
+            hint = did_you_mean(name, cases) if cases else "the case has no `scenarios`"
+            raise InputError(Fault(f"no scenario '{name}'", self._origin.file, hint=hint))
+        return cases[name]
 
     def with_origin(self, **changes: Any) -> "Case":
         case = self.model_copy()

@@ -151,6 +151,10 @@ class Link(CurrentRating):
         None, description="Conductors at `to`. By default the same as `phases`."
     )
 
+    @property
+    def conducts(self) -> bool:
+        return self.in_service
+
     def ends(self, default: tuple[str, ...] = ABC) -> tuple[tuple[str, ...], tuple[str, ...]]:
         near = self.phases or default
         return near, self.to_phases or near

@@ -144,6 +144,10 @@ class Switch(Link):
 
     closed: bool = Field(True, description="An open switch joins nothing.")
 
+    @property
+    def conducts(self) -> bool:
+        return self.in_service and self.closed
+
 
 class Grounding(Schema):
     """Grounds a conductor. A source or a `yn` winding at the node is then grounded through it."""

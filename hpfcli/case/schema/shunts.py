@@ -14,10 +14,10 @@ class Bank(Shunt):
     duty_standard: Annotated[Literal["ieee18", "iec60871"], AnyCase] = Field(
         "ieee18", description="Whose limits its capacitors are held to."
     )
-    capacitor_voltage_v: Positive | None = Field(
+    capacitor_voltage_ll_v: Positive | None = Field(
         None,
-        description="Rated voltage of the capacitor in one branch. By default a bank's own rated "
-        "voltage, and what a filter's capacitor has at the filter's rated voltage.",
+        description="Rated voltage of its capacitors, line to line. It changes no capacitance. By "
+        "default a bank's own, and what a filter's have at the filter's rated voltage.",
     )
     reactor_current_a: Positive | None = Field(
         None, description="Rated RMS current of the reactor in one branch."
@@ -54,5 +54,5 @@ class Filter(Bank):
     )
     quality: Positive = Field(description="Quality factor.")
     resistor_kw: Positive | None = Field(
-        None, description="Rated loss of a high-pass or C-type filter's resistors, all phases."
+        None, description="Rated loss of its resistors, all phases."
     )

@@ -8,6 +8,7 @@ from hpfcli.errors import Fault, InputError
 
 @click.command("check")
 @click.argument("paths", metavar="CASE...", type=options.PATH, nargs=-1, required=True)
+@options.scenario_option
 def command(paths: tuple[Path, ...]) -> None:
     """Check case files, without solving them."""
     from hpfcli.case.findings import singular
@@ -24,6 +25,8 @@ def command(paths: tuple[Path, ...]) -> None:
                 terminal.say(f"{path}: ok (for a case to include: {', '.join(names)})")
                 continue
             case = load_case(path)
+            if (scenario := options.chosen_scenario()) is not None:
+                case = case.in_scenario(scenario)
         except InputError as error:
             faults += error.faults
             continue
@@ -44,6 +47,8 @@ def command(paths: tuple[Path, ...]) -> None:
             for section, n in counts.items()
             if n
         ]
+        if count := len(case.scenarios):
+            parts.append(f"{count} scenario{'s' * (count > 1)}")
         doubts = f", but see {len(findings)} finding{'s' * (len(findings) > 1)}" * bool(findings)
         terminal.say(f"{path}: ok ({', '.join(parts)}){doubts}")
     if faults:

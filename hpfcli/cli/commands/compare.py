@@ -9,6 +9,7 @@ from hpfcli.cli import options
 
 @click.command("compare")
 @click.argument("path", metavar="[CASE]", type=options.PATH, default="case.yaml")
+@options.scenario_option
 @click.option("--with-dc", is_flag=True, help="The coupled method.")
 @click.option("--without-dc", is_flag=True, help="The dc-excluded method.")
 @click.option("--decoupled", is_flag=True, help="The decoupled method.")

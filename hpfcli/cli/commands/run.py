@@ -23,17 +23,22 @@ def command(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Solve a case: spectra, THD, powers and DC ripple."""
+    """Solve a case: spectra, THD, branch currents and duty."""
     from hpfcli.cli.job import Job
     from hpfcli.output.limits import limits_notes
     from hpfcli.output.run import run_output
     from hpfcli.report import terminal
+    from hpfcli.report.equipment import branch_table, duty_table
     from hpfcli.report.limits import limits_table
     from hpfcli.report.result_tables import result_tables
+    from hpfcli.studies.duty import equipment_duty
 
     job = Job(path, out, as_json, max_harmonic)
     result, compliance = job.solve(method, job.case.standard, solver=solver)
-    files, document = run_output(result, compliance)
+    duty = equipment_duty(result)
+    result.warnings += duty.warnings
+    job.warn(*duty.warnings)
+    files, document = run_output(result, compliance, duty)
     if plot:
         from hpfcli.report.plots.spectra import result_figures
         from hpfcli.report.plots.style import figure_files
@@ -45,10 +50,14 @@ def command(
             f"Method {method}: {result.iterations} iteration{'s' * (result.iterations != 1)}, "
             f"solved to order {result.solved_harmonic}, reported to {result.max_harmonic}"
         )
-        terminal.show(
-            *result_tables(result), *([limits_table(compliance, 5)] if compliance else [])
-        )
+        tables = result_tables(result)
+        tables += [branch_table(result)] if result.branches.names else []
+        tables += [duty_table(duty)] if duty.judged else []
+        tables += [limits_table(compliance, 5)] if compliance else []
+        terminal.show(*tables)
         if compliance:
             terminal.verdict(compliance.passed, compliance.verdict, *limits_notes(compliance))
+        if duty.judged:
+            terminal.verdict(duty.passed, duty.verdict, *duty.remarks)
 
     job.finish(files, document, show, compliance is None or compliance.passed)
