@@ -76,6 +76,13 @@ class Spectra:
         found[self.element[self.is_neutral]] = True
         return found
 
+    @property
+    def neutral_rms(self) -> Array:
+        """By element, and NaN if it has no neutral."""
+        rms = np.full(len(self.names), np.nan)
+        rms[self.element[self.is_neutral]] = np.linalg.norm(self.phasors[self.is_neutral], axis=1)
+        return rms
+
     def less_neutral(self, by_row: Array) -> Array:
         """Each row less its element's neutral, if there is one. A neutral's own row stays."""
         if not self.has_neutral.any():

@@ -14,7 +14,7 @@ from hpfcli.studies.contributions import contributions
 from hpfcli.studies.open_angles import open_orders, open_parts
 from hpfcli.studies.stability import assess_stability
 from hpfcli.studies.verify import verify
-from hpfcli.sweep.capacity import scaled_type
+from hpfcli.sweep.scaling import scaled_type
 
 GRID_OHM = 0.05 * (0.5 + 1j) / np.hypot(0.5, 1)
 RATED_A = 50e3 / 400 / 3**0.5

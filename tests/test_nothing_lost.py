@@ -11,6 +11,7 @@ from hpfcli.output.folder import publish
 from hpfcli.output.record import RECORD, Entry
 
 RUN = {"spectra.csv", "thd.csv", "powers.csv", "dc_links.csv", "result.json"}
+RUN_ALONE = {"branches.csv", "branch_totals.csv", "losses.csv", "unbalance.csv", "equipment.csv"}
 SPECTRUM = "h,percent\n5,3\n"
 REFUSAL = "an output would replace this file"
 SCRIPT = "new circuit.c basekv=0.4\nnew load.l bus1=sourcebus kv=0.4 kw=5\n"
@@ -167,7 +168,7 @@ def test_results_of_one_case_gather_and_those_of_another_go(hpf, tmp_path):
     (folder / "comparison.csv").rename(tmp_path / "moved.csv")
     (folder / "comparison.csv").symlink_to(tmp_path / "moved.csv")
     said = hpf("run", small(tmp_path / "c.yaml", p_kw=6)).stderr
-    assert files_in(folder) == RUN | {"notes.txt", "limits.csv", "comparison.csv"}
+    assert files_in(folder) == RUN | RUN_ALONE | {"notes.txt", "limits.csv", "comparison.csv"}
     assert not (folder / "coupled").exists()
     assert "changed after hpf wrote them: limits.csv, comparison.csv" in said
     assert "Removed as outdated: limits.json, coupled/spectra.csv" in said

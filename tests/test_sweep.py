@@ -22,7 +22,7 @@ from helpers import (
 )
 
 import hpfcli
-from hpfcli.sweep.capacity import scaled_type
+from hpfcli.sweep.scaling import scaled_type
 
 RANDOM = {
     "case": str(CASES / "resource.yaml"),

@@ -82,6 +82,8 @@ def _kind(field: dict[str, Any], mentioned: list[str]) -> str:
             else f"list of {_kind(field['items'], mentioned)}"
         )
     if kind == "object":
+        if field["additionalProperties"] is True:
+            return "path: value"
         return f"name: {_kind(field['additionalProperties'], mentioned)}"
     bounds = [
         f"{sign} {field[key]:g}"

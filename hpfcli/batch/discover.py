@@ -4,15 +4,19 @@ import os
 import re
 from collections.abc import Sequence
 from fnmatch import fnmatch
+from itertools import zip_longest
 from pathlib import Path
 
 import orjson
 
+from hpfcli.case.bounds import MAX_SCENARIOS
+from hpfcli.case.document import read_document
 from hpfcli.case.text import read_text
 from hpfcli.errors import Fault, InputError
 from hpfcli.output.record import RECORD
 
 _STUDY = re.compile(r"^case\s*:", re.MULTILINE)
+_NOT_IN_NAMES = re.compile(r'[\x00-\x1f/\\:*?"<>|%]|[. ]$')
 
 
 def find_cases(
@@ -61,6 +65,23 @@ def _is_study(path: Path) -> bool:
         return False  # it will fail as a case, with the reason
 
 
+def scenarios_of(path: Path) -> list[str | None]:
+    """None stands for the case as written, which fails by itself if it cannot be read."""
+    try:
+        scenarios = read_document(path).data.get("scenarios")
+    except InputError:
+        return [None]
+    is_usable = isinstance(scenarios, dict) and len(scenarios) <= MAX_SCENARIOS
+    return [None, *(scenarios if is_usable and scenarios else ())]
+
+
+def scenario_suffix(scenario: str | None) -> str:
+    """Fit for a file's name."""
+    if scenario is None:
+        return ""
+    return "@" + _NOT_IN_NAMES.sub(lambda found: f"%{ord(found[0]):02X}", scenario)
+
+
 def folders_in_summary(summary: Path) -> list[str]:
     """Where the cases of a batch have their results, if that batch kept no record of it."""
     if summary.with_name(RECORD).exists() or not summary.is_file():
@@ -72,22 +93,28 @@ def folders_in_summary(summary: Path) -> list[str]:
         return []
 
 
-def names_from(folder: Path, cases: Sequence[Path]) -> list[str]:
+def names_from(
+    folder: Path, cases: Sequence[Path], scenarios: Sequence[str | None] = ()
+) -> list[str]:
     """Each case's path from where it parts with `folder`, without `.yaml`.
 
     So a name depends neither on the working folder nor on the other cases of the run.
     """
     anchor = Path(os.path.abspath(folder)).parent
-    taken: dict[str, Path] = {}
+    taken: dict[str, tuple[Path, str | None]] = {}
     names = []
-    for case in cases:
+    for case, scenario in zip_longest(cases, scenarios):
         path = Path(os.path.abspath(case))
         shared = next(
             (p for p in (anchor, *anchor.parents) if path.is_relative_to(p)), Path(path.anchor)
         )
-        names.append(path.relative_to(shared).as_posix().removesuffix(".yaml"))
-        if (other := taken.setdefault(names[-1].casefold(), case)) != case:
-            message = f"it would share its files in {folder} with {other}"
+        stem = path.relative_to(shared).as_posix().removesuffix(".yaml")
+        names.append(stem + scenario_suffix(scenario))
+        other, in_other = taken.setdefault(names[-1].casefold(), (case, scenario))
+        if (other, in_other) != (case, scenario):
+            message = (
+                f"it would share its files in {folder} with {other}{scenario_suffix(in_other)}"
+            )
             raise InputError(
                 Fault(message, str(case), hint="rename one, or use a folder above both")
             )

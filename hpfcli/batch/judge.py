@@ -33,6 +33,7 @@ class Task:
     case: Path | Document | InputError
     baseline_file: str | None
     stored: str | InputError | None
+    scenario: str | None = None
 
 
 @dataclass
@@ -139,12 +140,15 @@ class Judge:
 def _case_of(task: Task) -> Case:
     if isinstance(task.case, InputError):
         raise task.case
-    return load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+    case = load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+    return case if task.scenario is None else case.in_scenario(task.scenario)
 
 
 def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
     spectra = result.phase_voltages if bound.quantity == "voltage" else result.currents
     thd = dict(zip(spectra.names, spectra.thd.tolist(), strict=True))
+    if bound.element and bound.element not in thd:
+        return []  # this scenario leaves it out
     defined = [
         name for name in ([bound.element] if bound.element else thd) if not np.isnan(thd[name])
     ]

@@ -25,19 +25,23 @@ _MAX_BASELINE_BYTES = 2**30
 
 @dataclass
 class Batch:
-    """`cut_short` is why a cluster left some of the cases without an answer."""
+    """`scenarios` is by case, which may be repeated. `cut_short` is why a cluster left some of
+    the cases without an answer."""
 
     cases: Sequence[Path]
     out: Path
     baselines: Path | None
+    scenarios: Sequence[str | None] = ()
     cut_short: ClusterError | None = None
     names: list[str] = field(init=False)
     baseline_files: list[Path] = field(init=False)
     tidying: Tidying = field(init=False)
 
     def __post_init__(self) -> None:
-        self.names, self.tidying = names_from(self.out, self.cases), Tidying(self.out)
-        names = names_from(self.baselines, self.cases) if self.baselines else []
+        self.scenarios = self.scenarios or [None] * len(self.cases)
+        self.names = names_from(self.out, self.cases, self.scenarios)
+        self.tidying = Tidying(self.out)
+        names = names_from(self.baselines, self.cases, self.scenarios) if self.baselines else []
         self.baseline_files = [Path(self.baselines or "", f"{name}.csv") for name in names]
 
     def run(
@@ -91,7 +95,7 @@ class Batch:
 
     def _task(self, place: int, is_remote: bool) -> Task:
         file = self.baseline_files[place] if self.baseline_files else None
-        task = Task(self.cases[place], str(file) if file else None, None)
+        task = Task(self.cases[place], str(file) if file else None, None, self.scenarios[place])
         try:
             if file and file.exists():
                 with recording(apart=True):  # --update-baseline may replace it

@@ -14,7 +14,7 @@ from hpfcli.errors import Fault, InputError
 
 AS_WRITTEN = "as written"  # what the case without any scenario is called among them
 _FIXED = ("format", "scenarios", "standard", "project")
-_REFERENCE_KEYS = ("type", "spectrum", "phase_spectra")
+REFERENCE_KEYS = ("type", "spectrum", "phase_spectra")
 
 
 def check_scenarios(findings: Findings) -> None:
@@ -80,7 +80,7 @@ def at_scenario(error: InputError, document: Document, name: str) -> InputError:
     def placed(fault: Fault) -> Fault:
         text = f"{fault.element} {fault.message}"
         fitting = [path for path in paths if path == fault.element]
-        fitting += [path for path in paths if all(step in text for step in path.split(".")[1:])]
+        fitting += [path for path in paths if all(step in text for step in _last_steps(path))]
         file, line = locate(document.data, ["scenarios", name, *fitting[:1]])
         element = ", ".join(filter(None, [f"scenario '{name}'", fault.element]))
         return replace(fault, file=file or str(document.path), line=line, element=element)
@@ -88,10 +88,16 @@ def at_scenario(error: InputError, document: Document, name: str) -> InputError:
     return InputError(map(placed, error.faults))
 
 
+def _last_steps(path: str) -> list[str]:
+    """The element's name and the key, as a message would have them."""
+    steps = [step for step in path.split(".") if "*" not in step]
+    return steps[1:] or steps
+
+
 def swaps_definitions(case: Case) -> bool:
     """Then it may hold spectra or types that only a scenario uses."""
     return any(
-        isinstance(value, dict | list) or any(key in path.split(".") for key in _REFERENCE_KEYS)
+        isinstance(value, dict | list) or any(key in path.split(".") for key in REFERENCE_KEYS)
         for changes in case.scenarios.values()
         for path, value in changes.items()
     )

@@ -90,6 +90,5 @@ def _losses(result: Result) -> Iterator[bytes]:
 def _unbalance(result: Result) -> Iterator[bytes]:
     yield b"node,unbalance_percent,neutral_to_ground_v\n"
     voltages = result.voltages
-    neutral = np.where(voltages.is_neutral, np.linalg.norm(voltages.phasors, axis=1), np.nan)
-    table = np.stack([voltages.unbalance, voltages.largest(neutral)], axis=1)
+    table = np.stack([voltages.unbalance, voltages.neutral_rms], axis=1)
     yield _numbers([csv_cell(name).encode() for name in voltages.names], table)

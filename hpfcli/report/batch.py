@@ -20,7 +20,13 @@ def _printable(text: object) -> str:
     return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", str(text))
 
 
-def batch_document(cases: Sequence[Path], outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def label(record: dict[str, Any]) -> str:
+    return record["case"] + f" [{record['scenario']}]" * bool(record["scenario"])
+
+
+def batch_document(
+    cases: Sequence[Path], scenarios: Sequence[str | None], outcomes: Sequence[Outcome]
+) -> dict[str, Any]:
     failed = sum(outcome.status != "passed" for outcome in outcomes)
     records = [
         {
@@ -32,8 +38,9 @@ def batch_document(cases: Sequence[Path], outcomes: Sequence[Outcome]) -> dict[s
             "max_voltage_thd_percent": outcome.thd_percent,
             "largest_move": outcome.largest_move and asdict(outcome.largest_move),
             "baseline_written": outcome.new_baseline is not None,
+            "scenario": _printable(scenario or ""),
         }
-        for case, outcome in zip(cases, outcomes, strict=True)
+        for case, scenario, outcome in zip(cases, scenarios, outcomes, strict=True)
     ]
     counts = {"passed": not failed, "total": len(outcomes), "failed": failed}
     return {"format": RESULT_FORMAT, "version": __version__, **counts, "cases": records}
@@ -46,7 +53,7 @@ def batch_table(document: dict[str, Any]) -> Table:
         note = f"{_MOST_ROWS} of {document['total']:,} cases, failures first; see summary.json."
     rows = [
         [
-            record["case"],
+            label(record),
             record["status"] + ", updated" * record["baseline_written"],
             number(record["max_voltage_thd_percent"]),
             number(record["largest_move"] and record["largest_move"]["moved_pu"], ".1e"),
@@ -74,7 +81,7 @@ def junit_xml(document: dict[str, Any]) -> bytes:
     suite = ElementTree.SubElement(root, "testsuite", {"name": "hpf batch", **totals})
     for record in records:
         test = ElementTree.SubElement(
-            suite, "testcase", classname="hpf", name=record["case"], time=f"{record['seconds']:.3f}"
+            suite, "testcase", classname="hpf", name=label(record), time=f"{record['seconds']:.3f}"
         )
         if record["status"] != "passed":
             tag = "failure" if record["status"] == "failed" else "error"

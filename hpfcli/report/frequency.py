@@ -1,5 +1,6 @@
 """Tables and files of `hpf scan`, `hpf contributions` and `hpf admittance`."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -15,28 +16,45 @@ from hpfcli.studies.scan import Scan
 from hpfcli.ties import largest, steady, steady_degrees
 
 RESONANCE_COLUMNS = ("kind", "component", "frequency_hz", "h", "impedance_ohm", "quality")
+_SCAN_COLUMNS = (
+    *("node", "at", "component", "frequency_hz", "h"),
+    *("z_ohm", "angle_deg", "r_ohm", "x_ohm"),
+)
+
+
+def _scan_rows(scan: Scan, nodes: Iterable[str]) -> list[list[Any]]:
+    axes = scan.frequencies_hz, scan.frequencies_hz / scan.fundamental_hz
+    return [
+        [scan.node, other, component, *numbers]
+        for other in nodes
+        for component, z in scan.impedances[other].items()
+        for numbers in np.array([*axes, *polar(z), z.real, z.imag]).T.tolist()
+    ]
 
 
 def scan_csv(scan: Scan) -> bytes:
-    header = [
-        "node",
-        "at",
-        "component",
-        "frequency_hz",
-        "h",
-        "z_ohm",
-        "angle_deg",
-        "r_ohm",
-        "x_ohm",
-    ]
-    axes = scan.frequencies_hz, scan.frequencies_hz / scan.fundamental_hz
-    rows = [
-        [scan.node, other, component, *numbers]
-        for other, components in scan.impedances.items()
-        for component, z in components.items()
-        for numbers in np.array([*axes, *polar(z), z.real, z.imag]).T.tolist()
-    ]
-    return csv_bytes([header, *rows])
+    return csv_bytes([_SCAN_COLUMNS, *_scan_rows(scan, scan.impedances)])
+
+
+def scenario_scans_csv(scans: dict[str, Scan]) -> bytes:
+    rows = [[*row, name] for name, scan in scans.items() for row in _scan_rows(scan, [scan.node])]
+    return csv_bytes([[*_SCAN_COLUMNS, "scenario"], *rows])
+
+
+def scenario_resonance_records(scans: dict[str, Scan]) -> list[dict[str, Any]]:
+    return [x | {"scenario": name} for name, scan in scans.items() for x in resonance_records(scan)]
+
+
+def scenario_resonance_table(scans: dict[str, Scan]) -> Table:
+    tables = {name: resonance_table(scan) for name, scan in scans.items()}
+    first = next(iter(tables.values()))
+
+    def without_nodes(cells: Sequence[str]) -> list[str]:
+        return [*cells[:2], *cells[3:]]
+
+    none = ["none", "", "", "", "", "", ""]
+    rows = [[name, *without_nodes(x)] for name, each in tables.items() for x in each.rows or [none]]
+    return Table(first.title, ["Scenario", *without_nodes(first.columns)], rows, 3)
 
 
 def resonance_records(scan: Scan) -> list[dict[str, Any]]:

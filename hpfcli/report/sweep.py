@@ -5,6 +5,7 @@ from typing import Any
 from hpfcli.case.schema.standards import Standard
 from hpfcli.output.results import RESULT_FORMAT
 from hpfcli.report.tables import Table, number
+from hpfcli.studies.compliance import in_scenario
 from hpfcli.studies.coverage import standard_coverage
 from hpfcli.sweep.plan import Plan
 from hpfcli.sweep.summary import PERCENTILES, Summary
@@ -64,12 +65,12 @@ def sweep_lines(plan: Plan, summary: Summary) -> list[str]:
 
 
 def _outcome_lines(plan: Plan, summary: Summary) -> list[str]:
-    if row := _single_search(plan, summary):
+    if plan.study.search and (row := _single_search(plan, summary)):
         scale, kva = float(row["scale"]), float(row["capacity_kva"])
         is_open = row["binds"] == "max_scale"
         lines = [
-            f"Hosting capacity: {'at least ' * is_open}{scale:.4g} times the converters, "
-            f"{kva:,.0f} kVA.",
+            f"Hosting capacity: {'at least ' * is_open}{scale:.4g} times the "
+            f"{plan.study.search.subject}{f', {kva:,.0f} kVA' * (kva > 0 or not scale)}.",
             "Nothing binds up to max_scale."
             if is_open
             else f"What binds: {row['binds']}, {row['binds_detail'].rstrip('.')}.",
@@ -86,8 +87,17 @@ def _outcome_lines(plan: Plan, summary: Summary) -> list[str]:
     lines = [f"{plan.count:,} variants: {listed('status')}."]
     for name, text in (
         ("within_limits", "Over a limit"),
+        ("within_duty", "Past a rating"),
         ("screen_stable", "Unstable by the screen"),
     ):
         if name in summary.counts and not plan.study.search:
             lines.append(f"{text}: {summary.counts[name]['false']:,}.")
-    return lines + ([f"What binds: {listed('binds')}."] if "binds" in summary.counts else [])
+    if plan.study.search and (row := summary.least_capacity):
+        where = in_scenario(row["scenario"]) if plan.scenarios else ""
+        lines += [
+            f"What binds: {listed('binds')}.",
+            f"The least capacity is {float(row['scale']):.4g} times the "
+            f"{plan.study.search.subject}, in variant {row['variant']}{where}: "
+            f"{row['binds']}, {row['binds_detail'].rstrip('.')}.",
+        ]
+    return lines

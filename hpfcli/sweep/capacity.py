@@ -1,14 +1,13 @@
-"""Harmonic hosting capacity: how far some converters can grow."""
+"""Harmonic hosting capacity: how far some elements can grow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hpfcli.case.document import Document
-from hpfcli.case.energised import energised
 from hpfcli.case.load import build_case
 from hpfcli.case.writer import case_data
 from hpfcli.errors import InputError, NoSolutionError
@@ -17,30 +16,27 @@ from hpfcli.plausibility.doubts import Doubts
 from hpfcli.plausibility.review import review_case
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
-from hpfcli.studies.fundamental import voltage_range
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability
-from hpfcli.sweep.schema import Search, name_matches
+from hpfcli.sweep.bounds import Bound, bounds, idle_bounds
+from hpfcli.sweep.scaling import chosen_ratings, scaled_case
+from hpfcli.sweep.schema import Search
 
 _SMALLEST_SIZE = 0.01
 _RUNG = 1.2
+_RUNGS_BEYOND = 3
 
 
 @dataclass
 class Trial:
-    """`binds` is empty if the scale is allowed, else limit, stability, voltage or convergence."""
+    """`binds` is empty if the scale is allowed, else limit, stability, convergence or a bound."""
 
     scale: float
     binds: str = ""
     detail: str = ""
     result: Result | None = None
     compliance: Compliance | None = None
-
-
-def scaled_type(kind: dict[str, Any], factor: float) -> dict[str, Any]:
-    """The type that acts as `factor` of them in parallel."""
-    count = kind.get("parallel", 1) * factor
-    return kind | {"rated_kva": kind["rated_kva"] * factor, "parallel": count}
+    bounds: list[Bound] = field(default_factory=list)
 
 
 class CapacitySearch:
@@ -51,35 +47,13 @@ class CapacitySearch:
         self.document, self.search, self.method = document, search, method
         self.case = case = build_case(document)
         self.data = case_data(case)
-        self.chosen = {
-            cider.name: case.cider_types[cider.type].rated_kva
-            for cider in energised(case).ciders
-            if cider.voltage_ln_v is None
-            and any(name_matches(cider.name, p) for p in search.converters)
-        }
+        self.chosen = chosen_ratings(case, search)
         self.remarks: list[str] = []
 
     def scaled(self, scale: float, most_copies: int = 2) -> dict[str, Any]:
         """Two halves have the same steady state and the same modes as any number of copies."""
-        copies = min(round(scale), most_copies) if self.search.by == "number" else 1
-        size = scale / copies
-        types, ciders = dict(self.data["cider_types"]), []
-        for cider in self.data["ciders"]:
-            if cider["name"] not in self.chosen:
-                ciders.append(cider)
-                continue
-            name = cider["type"] if size == 1 else f"{cider['type']} x{size:.6g}"
-            types[name] = scaled_type(types[cider["type"]], size)
-            power = {
-                k: cider[k] * size for k in ("p_kw", "q_kvar", "s_kva") if cider.get(k) is not None
-            }
-            for copy in range(copies):
-                ciders.append(
-                    cider
-                    | power
-                    | {"type": name, "name": cider["name"] + f" #{copy + 1}" * bool(copy)}
-                )
-        return self.data | {"cider_types": types, "ciders": ciders}
+        by_number = self.search.by == "number"
+        return scaled_case(self.data, set(self.chosen), scale, by_number, most_copies)
 
     @cached_property
     def ladder(self) -> list[Trial]:
@@ -89,9 +63,14 @@ class CapacitySearch:
         trials = []
         for scale in np.unique(np.floor(scales + 1e-9)) if self.search.by == "number" else scales:
             trials.append(self._trial(float(f"{scale:.4g}")))
-            if trials[-1].binds == "convergence":
+            if trials[-1].binds == "convergence" or self._is_past_hope(trials):
                 break
         return trials
+
+    def _is_past_hope(self, trials: list[Trial]) -> bool:
+        """Far beyond its capacity, a grid of loads and rectifiers is slow to solve."""
+        has_ended = all(each.binds for each in trials[-_RUNGS_BEYOND:])
+        return bool(self.search.elements) and has_ended and any(not x.binds for x in trials)
 
     def _trial(self, scale: float) -> Trial:
         case = build_case(replace(self.document, data=self.scaled(scale)))
@@ -105,11 +84,11 @@ class CapacitySearch:
         except NoSolutionError as error:
             return Trial(scale, "convergence", str(error))
         assert compliance is not None
-        trial = Trial(scale, "", "", result, compliance)
+        trial = Trial(scale, "", "", result, compliance, bounds(result, self.search))
         if not compliance.passed:
             trial.binds, trial.detail = "limit", compliance.describe()
-        elif (level := voltage_range(result)[1]) > (self.search.max_voltage_pu or np.inf):
-            trial.binds, trial.detail = "voltage", f"the fundamental reaches {level:.3f} p.u."
+        elif broken := [each for each in trial.bounds if each.share > 1]:
+            trial.binds, trial.detail = broken[0].name, broken[0].detail
         return trial
 
     def doubts(self, trial: Trial, keeps_spares: bool) -> tuple[list[str], list[str]]:
@@ -147,10 +126,14 @@ class CapacitySearch:
             best, beyond = self._climb(partial(self._stable, thorough=thorough))
             if thorough or best is None or not self._stable(best, True).binds:
                 break
-        if best and self.ladder[0].binds:
-            self.remarks.append(
-                "small scales are not allowed either: the converters lower the distortion"
-            )
+        if not self.chosen:
+            self.remarks.append("nothing is scaled: all that the search names is de-energised")
+        if self.ladder[0].result:
+            self.remarks += idle_bounds(self.ladder[0].bounds, self.search)
+        if best and (first := self.ladder[0]).binds:
+            why = f"the {self.search.subject} lower the distortion"
+            why = why if first.binds == "limit" else first.detail
+            self.remarks.append(f"small scales are not allowed either: {why}")
         if (
             best
             and any(not t.binds and t.scale > beyond.scale for t in self.ladder)

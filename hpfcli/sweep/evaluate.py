@@ -6,16 +6,21 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
+from hpfcli.case.scenarios import REFERENCE_KEYS
 from hpfcli.case.schema import Case
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.output.files import csv_bytes
 from hpfcli.result import Result
 from hpfcli.solvers.sparse.ordering import remembering_orderings
+from hpfcli.studies.duty import equipment_duty
 from hpfcli.studies.fundamental import voltage_range
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_stability
+from hpfcli.sweep.bounds import highest_loading
 from hpfcli.sweep.capacity import CapacitySearch
 from hpfcli.sweep.plan import Plan
 from hpfcli.ties import NOISE_PERCENT, largest
@@ -30,6 +35,10 @@ _OUTCOMES = (
 _TO_NEUTRAL = (
     *("voltage_thd_to_neutral_percent", "worst_node_to_neutral"),
     *("min_voltage_to_neutral_pu", "max_voltage_to_neutral_pu"),
+)
+_EQUIPMENT = (
+    *("max_unbalance_percent", "max_neutral_v"),
+    *("max_loading_percent", "within_duty", "worst_duty"),
 )
 
 
@@ -49,13 +58,15 @@ class Evaluator:
             *_TO_NEUTRAL,
             *(f"thd_to_neutral_percent {node}" for node in nodes),
             "findings",
+            *_EQUIPMENT,
         ]
 
     @cached_property
     def input_columns(self) -> list[str]:
         """A name that is taken gets a suffix, so that every column can be found by name."""
         names = ["variant", *self.outcome_columns]
-        for name in (*self.plan.labels, *(each.name for each in self.plan.inputs)):
+        labels = ["scenario"] * bool(self.plan.scenarios) + self.plan.labels
+        for name in (*labels, *(each.name for each in self.plan.inputs)):
             while name in names:
                 name += " (input)"
             names.append(name)
@@ -70,7 +81,7 @@ class Evaluator:
         """Then the case holds spectra or types that only some variants use."""
         keys = {key for each in self.plan.inputs for place in each.places for key in place[-2:]}
         replaced = (place for each in self.plan.inputs for place in each.places if len(place) < 3)
-        return any(replaced) or not keys.isdisjoint(("type", "spectrum", "phase_spectra"))
+        return self.plan.keeps_spares or any(replaced) or not keys.isdisjoint(REFERENCE_KEYS)
 
     @property
     def columns(self) -> list[str]:
@@ -153,7 +164,21 @@ class Evaluator:
             measures["margin_percent_of_limit"] = record["margin_percent_of_limit"]
             measures["worst_limit"] = f"{record['quantity']} {record['h']} at {record['element']}"
             measures["within_limits"] = compliance.passed
-        return measures
+        return measures | _equipment_measures(result)
+
+
+def _equipment_measures(result: Result) -> dict[str, Any]:
+    voltages, duty = result.voltages, equipment_duty(result)
+    measures: dict[str, Any] = {
+        "max_unbalance_percent": float(np.fmax.reduce(voltages.unbalance)),
+        "max_neutral_v": float(np.fmax.reduce(voltages.neutral_rms)),
+    }
+    if loading := highest_loading(duty):
+        measures["max_loading_percent"] = loading.value
+    if judged := duty.judged:
+        measures["within_duty"] = duty.passed
+        measures["worst_duty"] = f"{judged[0].quantity} of {judged[0].element}"
+    return measures
 
 
 def _joined(texts: list[str], case: Case) -> str:

@@ -15,6 +15,7 @@ from hpfcli.case.findings import Findings
 from hpfcli.case.load import build_case
 from hpfcli.case.messages import validate
 from hpfcli.case.numbers import is_grouped
+from hpfcli.case.scenarios import AS_WRITTEN, scenario_document, without_scenarios
 from hpfcli.case.schema import Case
 from hpfcli.case.standards import find_standard, read_standard
 from hpfcli.case.tables import column_name
@@ -23,6 +24,7 @@ from hpfcli.case.yaml_reader import Mapping, parse_yaml
 from hpfcli.errors import Fault, InputError, did_you_mean
 from hpfcli.grid.wiring import Wiring
 from hpfcli.sweep.profile import read_profile
+from hpfcli.sweep.scaling import scalable
 from hpfcli.sweep.schema import MAX_VARIANTS, Search, Study, Variation, name_matches
 from hpfcli.version import __version__
 
@@ -71,19 +73,30 @@ class Plan:
     rows: list[dict[str, Any]]
     fingerprint: str
     warnings: tuple[str, ...] = ()
+    scenarios: tuple[Document, ...] = ()
+    keeps_spares: bool = False
 
     @property
     def count(self) -> int:
+        return self._per_scenario * (len(self.scenarios) or 1)
+
+    @property
+    def _per_scenario(self) -> int:
         return math.prod(each.size for each in self.inputs) * len(self.rows) * self.study.samples
 
     def variant(self, number: int) -> tuple[list[Any], Document]:
-        """Its labels and input values, and its case. Numbers start at 1."""
-        rest, row = divmod((number - 1) // self.study.samples, len(self.rows))
+        """Its scenario, labels and input values, and its case. Numbers start at 1.
+
+        Every scenario gets the same random draws.
+        """
+        scenario, within = divmod(number - 1, self._per_scenario)
+        base = self.scenarios[scenario] if self.scenarios else self.base
+        rest, row = divmod(within // self.study.samples, len(self.rows))
         places = []
         for each in reversed(self.inputs):
             rest, place = divmod(rest, each.size)
             places.append(place)
-        random = np.random.default_rng([self.study.seed, number])
+        random = np.random.default_rng([self.study.seed, within + 1])
         values = [
             x.value(place, self.rows[row], random)
             for x, place in zip(self.inputs, places[::-1], strict=True)
@@ -91,17 +104,18 @@ class Plan:
         changes: dict[Place, Any] = {}
         for each, value in zip(self.inputs, values, strict=True):
             for field in each.places:
-                now = changes.get(field, value_at(self.base.data, field))
+                now = changes.get(field, value_at(base.data, field))
                 changes[field] = (
                     float(f"{float(now) * float(value):.12g}") if each.variation.scale else value
                 )
-        data = with_values(self.base.data, list(changes.items()))
-        return [self.rows[row].get(label, "") for label in self.labels] + values, replace(
-            self.base, data=data
-        )
+        data = with_values(base.data, list(changes.items()))
+        labels = [base.scenario] * bool(self.scenarios)
+        labels += [self.rows[row].get(label, "") for label in self.labels]
+        return labels + values, replace(base, data=data)
 
 
-def load_plan(path: Path) -> Plan:
+def load_plan(path: Path, scenario: str | None = None) -> Plan:
+    """`scenario` replaces the study's own `scenarios`."""
     file = read_yaml_text(path)
     data, faults = parse_yaml(file.text, str(path))
     if not isinstance(data, dict) or ("case" not in data and data.keys() & {"sources", "ciders"}):
@@ -116,6 +130,7 @@ def load_plan(path: Path) -> Plan:
     if file.guessed and not repr(data).isascii():
         findings.warnings.append(code_page_warning(str(path)))
     settings = study.model_dump_json(exclude={"encoding"})  # it shows in what was read
+    settings += f" in {scenario}" * (scenario is not None)
     digest = hashlib.sha256(f"{__version__} {base.sha256} {settings}".encode())
     if study.standard:
         try:
@@ -127,6 +142,11 @@ def load_plan(path: Path) -> Plan:
         except InputError as error:
             findings.fault(["standard"], error.faults[0].message, error.faults[0].hint)
     case = build_case(base)
+    scenarios = _scenarios(base, case, study.scenarios, scenario, findings)
+    if case.scenarios and not scenarios:
+        hint = 'add `scenarios: "*"` to take them all'
+        findings.warn(["case"], "it is taken as written, without its scenarios", hint)
+    base = without_scenarios(base)
     columns = [column_name(each.column) for each in study.vary if each.column]
     rows: list[Mapping] = []
     if study.profile:
@@ -135,9 +155,7 @@ def load_plan(path: Path) -> Plan:
         rows = profile.rows
         findings.warnings += profile.warnings
     digest.update(repr(rows).encode())
-    inputs = [
-        each for i, rule in enumerate(study.vary) for each in _inputs(rule, i, base, rows, findings)
-    ]
+    inputs = _all_inputs(study, scenarios or [base], rows, findings)
     labels = [
         label for label in dict.fromkeys(key for row in rows for key in row) if label not in columns
     ]
@@ -150,6 +168,8 @@ def load_plan(path: Path) -> Plan:
         [dict(row) for row in rows] or [{}],
         digest.hexdigest(),
         tuple(map(str, findings.warnings)),
+        tuple(scenarios),
+        case.origin.keeps_spares,
     )
     if plan.count > MAX_VARIANTS:
         findings.fault(
@@ -164,6 +184,38 @@ def load_plan(path: Path) -> Plan:
     findings.raise_faults()
     _check_keys(plan, findings)
     return plan
+
+
+def _scenarios(
+    base: Document, case: Case, patterns: list[str], chosen: str | None, findings: Findings
+) -> list[Document]:
+    if chosen is not None:
+        case.in_scenario(chosen)
+        return [scenario_document(base, chosen)]
+    known = [AS_WRITTEN, *case.scenarios]
+    for pattern in patterns:
+        if not any(name_matches(name, pattern) for name in known):
+            findings.fault(["scenarios"], f"no scenario '{pattern}'", did_you_mean(pattern, known))
+    as_written = replace(without_scenarios(base), scenario=AS_WRITTEN)
+    return [
+        as_written if name == AS_WRITTEN else scenario_document(base, name)
+        for name in known
+        if any(name_matches(name, pattern) for pattern in patterns)
+    ]
+
+
+def _all_inputs(
+    study: Study, bases: list[Document], rows: list[Mapping], findings: Findings
+) -> list[Input]:
+    """A path must lead to the same fields in every scenario."""
+    first, *others = (
+        [x for i, rule in enumerate(study.vary) for x in _inputs(rule, i, base, rows, findings)]
+        for base in bases
+    )
+    for base, inputs in zip(bases[1:], others, strict=True):
+        if inputs != first and not findings.faults:
+            findings.fault(["vary"], f"its paths lead elsewhere in scenario '{base.scenario}'")
+    return first
 
 
 def _inputs(
@@ -212,10 +264,15 @@ def _check_search(search: Search, case: Case, findings: Findings) -> None:
     if case.standard is None:
         findings.fault(["search"], "a search needs a standard", "name one in the study or the case")
     following = [cider.name for cider in case.ciders if cider.voltage_ln_v is None]
-    for pattern in search.converters:
+    for pattern in search.converter_patterns:
         if not any(name_matches(name, pattern) for name in following):
             message = f"no grid-following converter '{pattern}'"
             findings.fault(["search", "converters"], message, did_you_mean(pattern, following))
+    names = scalable(case)
+    for pattern in search.elements:
+        if not any(name_matches(name, pattern) for name in names):
+            message = f"no element '{pattern}' that can be scaled"
+            findings.fault(["search", "elements"], message, did_you_mean(pattern, names))
 
 
 def _check_keys(plan: Plan, findings: Findings) -> None:

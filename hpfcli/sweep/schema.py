@@ -102,15 +102,48 @@ class Variation(Schema):
 
 
 class Search(Schema):
-    """Find the largest scale of some converters that keeps within the standard and is stable."""
+    """Find the largest scale of some elements that keeps within the standard and is stable."""
 
-    converters: Names = Field(["*"], description="Their names, which may hold `*`.")
+    converters: Names = Field(
+        ["*"], description="Names of converters, which may hold `*`. With `elements`, none."
+    )
+    elements: Names = Field(
+        [], description="Names of loads, rectifiers, machines, devices, shunts or converters."
+    )
     by: Annotated[Literal["size", "number"], AnyCase] = Field("size", description="What grows.")
     max_scale: Annotated[float, Field(ge=1, le=10_000)] = Field(50, description="Where to stop.")
     tolerance: Annotated[float, Field(ge=1e-6, le=0.5)] = Field(
         0.01, description="Of a size, as a share."
     )
-    max_voltage_pu: Positive | None = Field(None, description="Also bound the fundamental voltage.")
+    max_voltage_pu: Positive | None = Field(
+        None, description="Also bound the fundamental voltage, to the neutral where there is one."
+    )
+    min_voltage_pu: Positive | None = Field(None, description="The same from below.")
+    max_unbalance_percent: Positive | None = Field(
+        None, description="Bound every node's negative sequence."
+    )
+    max_neutral_v: Positive | None = Field(
+        None, description="Bound the RMS voltage of every neutral to ground."
+    )
+    max_loading_percent: Positive | None = Field(
+        None, description="Bound the phases and neutrals of transformers and of rated lines."
+    )
+    duty: bool = Field(False, description="Keep all equipment within its duty.")
+
+    @property
+    def subject(self) -> str:
+        return "elements" if self.elements else "converters"
+
+    @property
+    def converter_patterns(self) -> list[str]:
+        is_meant = not self.elements or "converters" in self.model_fields_set
+        return self.converters if is_meant else []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.min_voltage_pu or 0) >= (self.max_voltage_pu or float("inf")):
+            raise ValueError("min_voltage_pu must be below max_voltage_pu")
+        return self
 
 
 def name_matches(name: str, pattern: str) -> bool:
@@ -129,6 +162,11 @@ class Study(Schema):
         "coupled", description="How converters are modelled."
     )
     standard: Name | None = Field(None, description="A name or a file. By default the case's.")
+    scenarios: Names = Field(
+        [],
+        description="Run every variant in each of these scenarios of the case. `*` gives all, "
+        "and the case as written.",
+    )
     vary: list[Variation] = Field([], description="What changes.")
     profile: str | None = Field(None, description="A CSV file with one variant a row.")
     encoding: str | None = Field(
@@ -149,8 +187,8 @@ class Study(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.vary or self.search):
-            raise ValueError("missing key: give vary or search")
+        if not (self.vary or self.search or self.scenarios):
+            raise ValueError("missing key: give vary or search, or scenarios")
         if bool(self.profile) != any(each.column for each in self.vary):
             raise ValueError("a profile and `column` entries under vary need each other")
         if self.samples > 1 and not any(each.is_random for each in self.vary):

@@ -20,7 +20,7 @@ _NUMBERS = (
     "screen_real_per_s",
 )
 _BY_NODE = ("thd_percent ", "thd_to_neutral_percent ")
-_COUNTED = ("status", "within_limits", "screen_stable", "binds")
+_COUNTED = ("status", "within_limits", "screen_stable", "binds", "within_duty")
 _SAMPLE = 1500
 
 
@@ -37,6 +37,7 @@ class Summary:
     first: dict[str, dict[str, str]] = field(default_factory=dict)
     doubted: int = 0
     first_doubted: dict[str, str] | None = None
+    least_capacity: dict[str, str] | None = None
 
     @property
     def percentiles(self) -> dict[str, dict[str, float]]:
@@ -76,6 +77,9 @@ def summarise(evaluator: Evaluator, lines: Iterable[bytes]) -> Summary:
         if row["findings"]:
             summary.doubted += 1
             summary.first_doubted = summary.first_doubted or row
+        least = summary.least_capacity
+        if row.get("scale") and (least is None or float(row["scale"]) < float(least["scale"])):
+            summary.least_capacity = row
         if place % every == 0:
             summary.sample.append({name: row[name] for name in plotted})
     return summary

@@ -40,6 +40,8 @@ from hpfcli.cli import options
     "--exclude", metavar="PATTERN", multiple=True, help="Skip files like this; repeatable."
 )
 @click.option("--junit", metavar="FILE", type=options.PATH, help="Also write JUnit XML.")
+@options.scenario_option
+@click.option("--all-scenarios", is_flag=True, help="Run each case in each of its scenarios too.")
 @options.method_option
 @options.jobs_option
 @options.scheduler_option
@@ -62,6 +64,7 @@ def command(
     timeout: float,
     exclude: tuple[str, ...],
     junit: Path | None,
+    all_scenarios: bool,
     method: str,
     jobs: int | None,
     scheduler: str | None,
@@ -70,7 +73,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Run many cases as a regression test."""
-    from hpfcli.batch.discover import find_cases, folders_in_summary
+    from hpfcli.batch.discover import find_cases, folders_in_summary, scenarios_of
     from hpfcli.batch.judge import Judge
     from hpfcli.batch.runner import Batch, exit_code
     from hpfcli.cli.job import tell_of
@@ -79,19 +82,28 @@ def command(
     from hpfcli.output.record import Entry
     from hpfcli.parallel.workers import Workers
     from hpfcli.report import terminal
-    from hpfcli.report.batch import batch_document, batch_table, junit_xml
+    from hpfcli.report.batch import batch_document, batch_table, junit_xml, label
 
     if update_baseline and baseline is None:
         raise click.UsageError("--update-baseline needs --baseline DIR")
-    cases = find_cases(paths, exclude, [out, Path("results")])
+    chosen = options.chosen_scenario()
+    if all_scenarios and chosen is not None:
+        raise click.UsageError("give only one of --scenario and --all-scenarios")
+    runs = [
+        (case, scenario)
+        for case in find_cases(paths, exclude, [out, Path("results")])
+        for scenario in (scenarios_of(case) if all_scenarios else [chosen])
+    ]
+    cases, scenarios = zip(*runs, strict=True)
     summary = out / "summary.json"
     if junit and os.path.realpath(junit) == os.path.realpath(summary):
         raise click.UsageError(f"--junit would replace {summary}")
-    batch, judge = Batch(cases, out, baseline), Judge(method, atol, rtol, update_baseline)
+    batch = Batch(cases, out, baseline, scenarios)
+    judge = Judge(method, atol, rtol, update_baseline)
     workers = Workers(jobs, scheduler, worker_wait, terminal.warn)
     with terminal.progress("Starting", len(cases)) as update:
         outcomes = batch.run(judge, workers, timeout, update, [summary, *filter(None, [junit])])
-    document = batch_document(cases, outcomes)
+    document = batch_document(cases, scenarios, outcomes)
     dropped = [name for name in folders_in_summary(summary) if name not in batch.names]
     retire_batch_cases(out, dropped, batch.tidying)
     entry = Entry("batch", folders=batch.names)
@@ -104,14 +116,14 @@ def command(
 
     for record in document["cases"]:
         for warning in record["warnings"]:
-            terminal.warn(placed(record["case"], warning))
+            terminal.warn(placed(label(record), warning))
     if as_json:
         click.echo(json_bytes(document), nl=False)
     else:
         terminal.show(batch_table(document))
         for record in document["cases"]:
             for problem in record["problems"][:10]:
-                terminal.say(placed(record["case"], problem), "red")
+                terminal.say(placed(label(record), problem), "red")
         passed = document["total"] - document["failed"]
         terminal.verdict(
             document["passed"], f"{passed} of {document['total']} cases pass.", f"Written to {out}"

@@ -1,8 +1,13 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from hpfcli.cli import options
+
+if TYPE_CHECKING:
+    from hpfcli.cli.job import Job
+    from hpfcli.studies.scan import Scan
 
 _ALL_TRANSFERS_UP_TO = 30  # nodes
 
@@ -50,6 +55,9 @@ def command(
         resonance_records,
         resonance_table,
         scan_csv,
+        scenario_resonance_records,
+        scenario_resonance_table,
+        scenario_scans_csv,
     )
     from hpfcli.studies.scan import default_frequencies, scan
 
@@ -65,19 +73,50 @@ def command(
     with terminal.progress("Scanning") as update:
         scanned = scan(result, node, frequencies, update, transfer or nodes, not without_converters)
     records = resonance_records(scanned)
+    overlaid = _in_scenarios(job, scanned, method)
     document = provenance(result) | {
         "node": node,
         "with_converters": scanned.with_converters,
         "resonances": records,
     }
+    if overlaid:
+        document["scenario_resonances"] = scenario_resonance_records(overlaid)
     files: Files = {
         "scan.csv": scan_csv(scanned),
         "resonances.csv": records_csv(records, RESONANCE_COLUMNS),
         "scan.json": json_bytes(document),
     }
+    if overlaid:
+        columns = (*RESONANCE_COLUMNS, "scenario")
+        files["scan_scenarios.csv"] = scenario_scans_csv(overlaid)
+        files["resonances_scenarios.csv"] = records_csv(
+            scenario_resonance_records(overlaid), columns
+        )
     if plot:
-        from hpfcli.report.plots.frequency import scan_figure
+        from hpfcli.report.plots.frequency import overlay_figure, scan_figure
         from hpfcli.report.plots.style import figure_files
 
-        files |= figure_files({"scan": scan_figure(scanned, transfer)}, plot_format)
-    job.finish(files, document, lambda: terminal.show(resonance_table(scanned)))
+        figures = {"scan": scan_figure(scanned, transfer)}
+        if overlaid:
+            figures = {"scan": overlay_figure(overlaid), "scan-as-written": figures["scan"]}
+        files |= figure_files(figures, plot_format)
+    table = scenario_resonance_table(overlaid) if overlaid else resonance_table(scanned)
+    job.finish(files, document, lambda: terminal.show(table))
+
+
+def _in_scenarios(job: "Job", as_written: "Scan", method: str) -> dict[str, "Scan"]:
+    """Nothing if the case has none, or if one was chosen."""
+    from hpfcli.case.scenarios import AS_WRITTEN
+    from hpfcli.report import terminal
+    from hpfcli.studies.scenario_scans import scenario_scans
+    from hpfcli.studies.worst_case import solve_scenario
+
+    if not (cases := job.case.origin.scenario_cases.values()):
+        return {}
+    with terminal.progress("Scanning the scenarios") as update:
+        results = (solve_scenario(case, None, method, update)[0] for case in cases)
+        scans, warnings = scenario_scans(
+            results, as_written.node, as_written.frequencies_hz, update, as_written.with_converters
+        )
+    job.warn(*warnings)
+    return {AS_WRITTEN: as_written} | scans

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 @click.command("sweep")
 @click.argument("path", metavar="STUDY", type=options.PATH)
+@options.scenario_option
 @options.jobs_option
 @options.scheduler_option
 @options.worker_wait_option
@@ -56,7 +57,8 @@ def command(
     from hpfcli.sweep.runner import finish_sweep, partial_table, run_sweep
     from hpfcli.sweep.summary import summarise
 
-    plan, folder = load_plan(path), out or Path("results") / path.stem
+    plan = load_plan(path, options.chosen_scenario())
+    folder = out or Path("results") / path.stem
     for warning in plan.warnings:
         terminal.warn(warning)
     if variant:
@@ -127,7 +129,8 @@ def _variant_case(plan: "Plan", number: int) -> bytes:
         search = CapacitySearch(document, plan.study.search, plan.study.method)
         if best := search.run()[0]:
             data = search.scaled(best.scale, most_copies=round(best.scale))
-            comment += f" The converters are at their hosting capacity, a scale of {best.scale:g}."
+            comment += f" The {plan.study.search.subject} are at their hosting capacity"
+            comment += f", a scale of {best.scale:g}."
     return dump_yaml(data, comment).encode()
 
 

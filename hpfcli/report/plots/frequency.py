@@ -1,6 +1,7 @@
 """The impedance scan, and the heat map of a coupled admittance."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
@@ -21,6 +22,8 @@ from hpfcli.report.plots.style import (
 from hpfcli.studies.admittance import CoupledAdmittance
 from hpfcli.studies.scan import SEQUENCE_NAMES, Scan
 from hpfcli.ties import steady_degrees
+
+_NAMED_SCENARIOS = 11
 
 
 @styled
@@ -50,13 +53,39 @@ def scan_figure(scan: Scan, transfer: Sequence[str] = ()) -> Figure:
                 ha="center",
                 fontsize=8,
             )
-    size.margins(y=0.12)
-    log_y(size)
-    size.set_ylabel(f"|Z| from {short(scan.node, 18)} (ohm)")
-    to_order = (lambda f: f / scan.fundamental_hz, lambda h: h * scan.fundamental_hz)
-    size.secondary_xaxis("top", functions=to_order).set_xlabel(ORDER_LABEL)
+    _label_size(size, scan)
     angle.set(xlabel="Frequency (Hz)", ylabel="Angle (deg)")
     legend_on_top(figure, size)
+    return figure
+
+
+def _label_size(axes: Any, scan: Scan) -> None:
+    axes.margins(y=0.12)
+    log_y(axes)
+    axes.set_ylabel(f"|Z| from {short(scan.node, 18)} (ohm)")
+    to_order = (lambda f: f / scan.fundamental_hz, lambda h: h * scan.fundamental_hz)
+    axes.secondary_xaxis("top", functions=to_order).set_xlabel(ORDER_LABEL)
+
+
+@styled
+def overlay_figure(scans: dict[str, Scan]) -> Figure:
+    """The positive sequence of each scenario, or else the node's first phase."""
+    figure, ((axes,),) = panels(1, 1, 4.2)
+    for place, (name, scan) in enumerate(scans.items()):
+        driving = scan.impedances[scan.node]
+        component = "positive" if "positive" in driving else next(iter(driving))
+        style: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 0.7, "zorder": 1}
+        label = f"{len(scans) - _NAMED_SCENARIOS} more"
+        if place < _NAMED_SCENARIOS:
+            style = {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % 4]}
+            label = f" {short(name, 20)}"  # a legend drops what starts with an underscore
+        axes.plot(scan.frequencies_hz, abs(driving[component]), label=label, **style)
+        for each in scan.resonances:
+            if (each.kind, each.component) == ("parallel", component):
+                axes.plot(each.frequency_hz, each.impedance_ohm, "^", color=style["color"])
+    _label_size(axes, scan)
+    axes.set_xlabel("Frequency (Hz)")
+    legend_on_top(figure, axes, columns=4)
     return figure
 
 

@@ -77,7 +77,7 @@ def log_y(axes: Any) -> None:
     plain_log(axes.yaxis)
 
 
-def legend_on_top(figure: Figure, *axes: Any) -> None:
+def legend_on_top(figure: Figure, *axes: Any, columns: int = 6) -> None:
     entries = {
         label: handle
         for each in axes
@@ -85,7 +85,7 @@ def legend_on_top(figure: Figure, *axes: Any) -> None:
     }
     if entries:
         figure.legend(
-            entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 6)
+            entries.values(), entries, loc="outside upper center", ncols=min(len(entries), columns)
         )
 
 

@@ -76,13 +76,21 @@ def ladder_figure(ladder: list[Trial], scale: float, binds: str) -> Figure:
         for t in ladder
         if t.compliance
     ]
-    axes.plot(*np.reshape(points, (-1, 2)).T, "o-", color=COLOURS[0], label="Nearest to its limit")
+    axes.plot(*np.reshape(points, (-1, 2)).T, "o-", color=COLOURS[0], label="Harmonics")
+    names = dict.fromkeys(bound.name for trial in ladder for bound in trial.bounds)
+    for colour, name in zip(COLOURS[1:], names, strict=False):
+        shares = [
+            (trial.scale, 100 * max(each.share for each in trial.bounds if each.name == name))
+            for trial in ladder
+            if any(each.name == name for each in trial.bounds)
+        ]
+        axes.plot(*np.transpose(shares), ".-", color=colour, label=name.title())
     axes.axhline(100, color="black", linewidth=0.9, label="Limit")
     if scale:
         axes.axvline(
             scale, color=ALARM, linestyle="--", label=f"Capacity {scale:.4g}, bound by {binds}"
         )
-    axes.set(xscale="log", xlabel="Scale of the converters (times)", ylabel="Of the limit (%)")
+    axes.set(xscale="log", xlabel="Scale (times)", ylabel="Of the limit (%)")
     plain_log(axes.xaxis)
     legend_on_top(figure, axes)
     return figure
