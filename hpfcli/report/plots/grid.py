@@ -1,19 +1,46 @@
-"""The grid, drawn as a tree from its sources and coloured by THD."""
+"""The grid as a single-line diagram and, where that cannot hold it all, as a tree of dots."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from hpfcli.case.schema import Case
 from hpfcli.graphs import neighbours_of
 from hpfcli.grid.topology import joined_nodes
-from hpfcli.report.plots.style import SCALE, legend_on_top, panels, short, styled
+from hpfcli.report.diagram.figure import diagram_figure, diagram_sheets, level_text
+from hpfcli.report.diagram.shading import Shading
+from hpfcli.report.plots.style import legend_on_top, panels, short, styled
 from hpfcli.result import Result
-from hpfcli.ties import NOISE_PERCENT, ranked
+from hpfcli.studies.compliance import Compliance
 
-_ALL_NAMED = 45
 _ALL_DRAWN = 1500
 _WORST_DRAWN = 300
 _WORST_NAMED = 5
+
+
+def grid_figures(
+    case: Case, results: Sequence[Result], compliance: Compliance | None
+) -> dict[str, Figure]:
+    """`results` are of the case's scenarios, which may energise more than it does."""
+    shading = Shading.of(results, compliance)
+    nominal = {
+        name: volts
+        for network in (each.solution.network for each in reversed(results))
+        for name, volts in zip(network.node_names, network.nominal_v.tolist(), strict=True)
+    }
+    sheets = diagram_sheets(case, shading)
+    drawn = (each.bus.name for sheet in sheets for each in sheet.buses)
+    levels = {name: level_text(nominal[name]) for name in drawn if name in nominal}
+    pcc = case.pcc.node if case.pcc else None
+    figures = {
+        "grid" + f"-{number}" * (number > 1): diagram_figure(sheet, shading, levels, pcc)
+        for number, sheet in enumerate(sheets, 1)
+    }
+    if not sheets[0].is_whole:
+        figures["grid-overview"] = _overview(results[0], shading)
+    return figures
 
 
 def _parents(result: Result, neighbours: dict[str, list[str]]) -> dict[str, str | None]:
@@ -51,11 +78,8 @@ def _layout(parents: dict[str, str | None]) -> dict[str, tuple[float, float]]:
 
 
 @styled
-def grid_figure(result: Result) -> Figure:
-    voltages = result.phase_voltages
-    # Rounded, or the colours of a grid with one THD throughout would show noise.
-    thd = dict(zip(voltages.names, np.nan_to_num(voltages.thd).round(5), strict=True))
-    worst = [voltages.names[node] for node in ranked(voltages.thd, NOISE_PERCENT)]
+def _overview(result: Result, shading: Shading) -> Figure:
+    worst = shading.worst_first(result.voltages.names)
     joined = joined_nodes(result.case)
     parents = _parents(result, neighbours_of(joined.values()))
     if is_cut := len(parents) > _ALL_DRAWN:
@@ -66,18 +90,16 @@ def grid_figure(result: Result) -> Figure:
                 kept.add(node)
                 node = parents[node]
         parents = {node: parent for node, parent in parents.items() if node in kept}
-    places, is_small = _layout(parents), len(parents) <= _ALL_NAMED
+    places = _layout(parents)
     rows = 1 - min(y for _, y in places.values())
-    figure, ((axes,),) = panels(1, 1, min(1.5 + 0.36 * rows, 7))
+    figure, ((axes,),) = panels(1, 1, min(1.5 + 0.2 * rows, 6))
 
     tree = [
         [places[p], (places[p][0], places[n][1]), places[n]]
         for n, p in parents.items()
         if p is not None
     ]
-    axes.add_collection(
-        LineCollection(tree, colors="#888888", linewidths=1 if is_small else 0.4, zorder=1)
-    )
+    axes.add_collection(LineCollection(tree, colors="#888888", linewidths=0.4, zorder=1))
     ties = [
         [places[a], places[b]]
         for a, b, *_ in joined.values()
@@ -95,36 +117,10 @@ def grid_figure(result: Result) -> Figure:
             )
         )
     dots = [n for n in worst if n in places][:_ALL_DRAWN][::-1]
-    size = 110 if is_small else 40 if len(dots) < 200 else 9
-    marks = axes.scatter(
-        *np.array([places[n] for n in dots]).T,
-        c=[thd[n] for n in dots],
-        s=size,
-        cmap=SCALE,
-        zorder=3,
-    )
-    for label, marker, elements in (
-        ("Source", "s", result.case.sources),
-        ("Converter", "o", result.case.ciders),
-        ("Generator", "D", result.case.generators),
-        ("Rectifier", ">", result.case.rectifiers),
-        ("Motor", "h", result.case.motors),
-    ):
-        points = [places[each.node] for each in elements if each.node in places]
-        if points and (len(dots) < 200 or marker == "s"):
-            axes.scatter(
-                *np.array(points).T,
-                s=2.4 * max(size, 30),
-                marker=marker,
-                facecolors="none",
-                edgecolors="black",
-                linewidths=0.9,
-                label=label,
-                zorder=2,
-            )
-    for name in places if is_small else ():
-        axes.annotate(short(name, 14), places[name], (7, 8), textcoords="offset points", fontsize=8)
-    for rank, name in enumerate(() if is_small else worst[:_WORST_NAMED], 1):
+    for label, colour in shading.legend(dots).items():
+        points = np.reshape([places[x] for x in dots if shading.colour(x) == colour], (-1, 2))
+        axes.plot(*points.T, "o", color=colour, markersize=6 if len(dots) < 200 else 3, label=label)
+    for rank, name in enumerate((x for x in worst[:_WORST_NAMED] if x in shading.percent), 1):
         badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.7}
         axes.annotate(
             str(rank),
@@ -136,16 +132,14 @@ def grid_figure(result: Result) -> Figure:
             fontsize=7,
             bbox=badge,
         )
-        text = f"{rank}  {short(name, 14)}: {thd[name]:.2f} %"
+        text = f"{rank}  {short(name, 14)}: {shading.text(name)}"
         axes.annotate(text, (1, 1), (4, -13 * rank), "axes fraction", "offset points", fontsize=8)
     axes.set_axis_off()
     axes.set_ylim(0.4 - 1.02 * rows, 0.8 + 0.02 * rows)
     axes.margins(x=0.07)
     if is_cut:
         axes.set_title(
-            f"The worst {_WORST_DRAWN} of {len(thd):,} nodes, and their paths to a source"
+            f"The worst {_WORST_DRAWN} of {len(worst):,} nodes, and their paths to a source"
         )
-    bar = figure.colorbar(marks, location="bottom", shrink=0.5, aspect=35, label="Voltage THD (%)")
-    bar.formatter.set_useOffset(False)  # type: ignore[attr-defined]
     legend_on_top(figure, axes)
     return figure

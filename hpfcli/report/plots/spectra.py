@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpfcli.arrays import Array
-from hpfcli.report.plots.grid import grid_figure
+from hpfcli.report.plots.grid import grid_figures
 from hpfcli.report.plots.style import (
     ALARM,
     COLOURS,
@@ -50,8 +50,7 @@ def _title(spectra: Spectra, name: str) -> str:
 
 
 def result_figures(result: Result, compliance: Compliance | None) -> dict[str, Figure]:
-    figures = {
-        "grid": grid_figure(result),
+    figures = grid_figures(result.case, [result], compliance) | {
         "spectra": spectra_figure(result),
         "waveforms": waveform_figure(result),
     }

@@ -21,7 +21,7 @@ DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 SCALE = "viridis"
 ORDER_LABEL = "Harmonic order"
-_WIDTH_INCH = 8.6
+WIDTH_INCH = 8.6
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name such as $x^2$ is just a name
     "svg.fonttype": "none",
@@ -48,7 +48,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 
 def panels(rows: int, columns: int, height_inch: float, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure((_WIDTH_INCH, height_inch), layout="constrained")
+    figure = Figure((WIDTH_INCH, height_inch), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
