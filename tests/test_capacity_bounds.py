@@ -89,7 +89,7 @@ def test_the_scenario_with_the_least_capacity_is_named(hpf):
     search = {"elements": "pcs", "max_loading_percent": 40, "by": "size", "tolerance": 0.1}
     study = {"case": "c.yaml", "standard": "en50160", "scenarios": "*", "search": search}
     said = hpf("sweep", write_case(Path("s.yaml"), study), "-j", 1, "--no-plot").stdout
-    assert "in scenario 'small': loading" in said
+    assert "in scenario 'small' (variant 2): loading" in said
 
 
 def test_a_bound_that_checks_nothing_and_a_name_that_fits_nothing(hpf):

@@ -44,8 +44,8 @@ def test_report_in_a_browser(hpf, tmp_path, odd_names):
     path = tmp_path / "results/odd/report.html"
     page = browse(path, tmp_path, "--dump-dom")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Verdicts", "Grid", "Limits", "Spectra", "Waveforms", "Methods", "Resonances"),
-        *("Time domain", "Stability", "Inputs"),
+        *("Summary", "Grid", "Harmonic limits", "Resonances", "Voltages and currents", "Notes"),
+        *("Appendix: numerical checks", "Appendix: inputs"),
     ]
     assert page.count("<svg") == 9
     assert not re.search(r"<(script|link|img|iframe)\b(?![^<]*>x\(\))|href=\"(?!#|data:)", page)

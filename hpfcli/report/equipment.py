@@ -1,5 +1,7 @@
 """The tables of branch currents and of equipment duty."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpfcli.arrays import Array
@@ -9,6 +11,12 @@ from hpfcli.result import Result
 from hpfcli.studies.duty.conductors import on_phases
 from hpfcli.studies.duty.outcome import QUANTITIES, Check, Duty
 from hpfcli.ties import NOISE_PERCENT, NOISE_PU, largest, ranked
+
+_TITLES = {
+    "Transformers": ("transformer",),
+    "Capacitor banks and filters": ("capacitor", "filter"),
+    "Conductors": ("line", "switch", "impedance"),
+}
 
 
 def branch_table(result: Result, most: int = 10) -> Table:
@@ -56,6 +64,20 @@ def duty_table(duty: Duty, most: int = 10) -> Table:
     shown = [each for each in judged if not each.passed or nearest[each.element, each.kind] is each]
     note = f"The worst {len(shown[:most])} of {len(judged):,} checks; equipment.csv has them all."
     return checks_table(shown[:most], note)
+
+
+def duty_tables(duty: Duty, most: int = 12) -> list[Table]:
+    """All figures of the worst transformers and banks, and the loading of the worst lines."""
+    worst_first = dict.fromkeys((each.element, each.kind) for each in duty.judged)
+    tables = []
+    for title, kinds in _TITLES.items():
+        every = [each for each in worst_first if each[1] in kinds]
+        place = {each: rank for rank, each in enumerate(every[:most])}
+        checks = [each for each in duty.checks if (each.element, each.kind) in place]
+        checks.sort(key=lambda each: place[each.element, each.kind])
+        note = f"The worst {most} of {len(every):,}." * (len(every) > most)
+        tables.append(replace(checks_table(checks, note), title=title))
+    return tables
 
 
 def checks_table(checks: list[Check], note: str = "") -> Table:

@@ -1,7 +1,7 @@
 """Tables and files of `hpf scan`, `hpf contributions` and `hpf admittance`."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from hpfcli.output.results import polar
 from hpfcli.report.tables import MOST_ROWS, Table, number
 from hpfcli.studies.admittance import CoupledAdmittance
 from hpfcli.studies.contributions import Contributions
+from hpfcli.studies.resonances import Resonance
 from hpfcli.studies.scan import Scan
-from hpfcli.ties import largest, steady, steady_degrees
+from hpfcli.ties import largest, ranked, steady, steady_degrees
 
 RESONANCE_COLUMNS = ("kind", "component", "frequency_hz", "h", "impedance_ohm", "quality")
 _SCAN_COLUMNS = (
@@ -45,8 +46,20 @@ def scenario_resonance_records(scans: dict[str, Scan]) -> list[dict[str, Any]]:
     return [x | {"scenario": name} for name, scan in scans.items() for x in resonance_records(scan)]
 
 
-def scenario_resonance_table(scans: dict[str, Scan]) -> Table:
-    tables = {name: resonance_table(scan) for name, scan in scans.items()}
+def strongest(scan: Scan, most: int) -> list[Resonance]:
+    """In order of frequency. Peaks count before dips, and by their impedance."""
+    found = scan.resonances
+    sizes = [each.impedance_ohm * (1 if each.kind == "parallel" else -1) for each in found]
+    return [found[place] for place in sorted(ranked(sizes)[:most])]
+
+
+def scenario_resonance_table(scans: dict[str, Scan], most: int = 3) -> Table:
+    tables = {
+        name: resonance_table(replace(scan, resonances=strongest(scan, most)))
+        for name, scan in scans.items()
+    }
+    is_cut = any(len(scan.resonances) > most for scan in scans.values())
+    note = f"The {most} strongest of each scenario; resonances_scenarios.csv has them all."
     first = next(iter(tables.values()))
 
     def without_nodes(cells: Sequence[str]) -> list[str]:
@@ -54,7 +67,7 @@ def scenario_resonance_table(scans: dict[str, Scan]) -> Table:
 
     none = ["none", "", "", "", "", "", ""]
     rows = [[name, *without_nodes(x)] for name, each in tables.items() for x in each.rows or [none]]
-    return Table(first.title, ["Scenario", *without_nodes(first.columns)], rows, 3)
+    return Table(first.title, ["Scenario", *without_nodes(first.columns)], rows, 3, note * is_cut)
 
 
 def resonance_records(scan: Scan) -> list[dict[str, Any]]:

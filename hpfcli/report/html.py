@@ -1,26 +1,40 @@
 """The report: what goes on the page, and in which order."""
 
+from collections.abc import Mapping
 from pathlib import PurePath
 
+from matplotlib.figure import Figure
+
+from hpfcli.case.schema import Case
 from hpfcli.case.writer import case_data, dump_yaml
 from hpfcli.output.limits import limits_remarks
 from hpfcli.report import page
 from hpfcli.report.dynamics import stability_table, verification_tables
-from hpfcli.report.frequency import resonance_table
-from hpfcli.report.limits import limits_table
+from hpfcli.report.equipment import branch_table, duty_tables
+from hpfcli.report.frequency import resonance_table, scenario_resonance_table
+from hpfcli.report.limits import limits_table, violations_table
 from hpfcli.report.plots.dynamics import verification_figures
-from hpfcli.report.plots.frequency import scan_figure
-from hpfcli.report.plots.spectra import comparison_figures, result_figures
+from hpfcli.report.plots.frequency import overlay_figure, scan_figure
+from hpfcli.report.plots.grid import grid_figures
+from hpfcli.report.plots.spectra import (
+    comparison_figures,
+    limits_figure,
+    spectra_figure,
+    waveform_figure,
+)
 from hpfcli.report.result_tables import comparison_table, difference_table, result_tables
+from hpfcli.report.summary import SCENARIOS_SHOWN, assumptions, scenario_table, summary
 from hpfcli.report.tables import Table
 from hpfcli.result import Result
 from hpfcli.studies.compare import largest_differences
+from hpfcli.studies.compliance import in_scenario
 from hpfcli.studies.full import FullStudy
 from hpfcli.version import __version__
 
 _CAPTIONS = {
-    "grid": "The grid from its source outwards. Lengths are not to scale.",
-    "limits": "The nodes nearest to a limit, each in its worst phase.",
+    "grid": "Single-line diagram. Each busbar has the colour of its worst scenario and order.",
+    "grid-overview": "Every node, from the source on the left outwards.",
+    "limits": "The nodes nearest to a limit, each in its worst phase and scenario.",
     "spectra": "The harmonics of the most distorted node and resources.",
     "waveforms": "One period of the same quantities.",
     "methods-voltage": "Voltages by each method. Angles of phasors below 0.001 p.u. are left out.",
@@ -29,48 +43,132 @@ _CAPTIONS = {
     "verify-errors": "The largest error at each order, by kind of resource.",
     "scan": "Driving-point impedance, with the converters at their operating point.",
 }
+_METHODS = {
+    "dc-excluded": "dc-excluded leaves out the converters' DC links.",
+    "decoupled": "decoupled takes each converter and rectifier as a fixed current source, as "
+    "ordinary tools do.",
+}
 _LISTED = 60  # entries of each section of the inputs
 _LISTED_CHARACTERS = 40_000
 
 
 def report_html(study: FullStudy) -> bytes:
+    case = study.case
+    sections = {
+        "Summary": summary(study),
+        "Grid": _drawn(study, grid_figures(case, study.worst.results, study.worst.compliance)),
+        "Harmonic limits": _limits(study),
+        "Equipment": _equipment(study),
+        "Resonances": _resonances(study),
+        "Voltages and currents": _spectra(study),
+        "Notes": _notes(study),
+        "Appendix: numerical checks": _checks(study),
+        "Appendix: inputs": _inputs(study),
+    }
+    title, facts = case.name, {}
+    if project := case.project:
+        title = project.name or title
+        keys = ("client", "author", "date", "reference")
+        facts = {key.title(): getattr(project, key) for key in project.given(*keys)}
+    return page.page(title, f"Harmonic study by hpf {__version__}", facts, sections)
+
+
+def _drawn(study: FullStudy, figures: Mapping[str, Figure]) -> list[str]:
+    def caption(name: str) -> str:
+        text = _CAPTIONS.get(name) or f"Sheet {name.removeprefix('grid-')} of the diagram."
+        if not study.case.scenarios:
+            text = text.replace(" scenario and", "").replace(" and scenario", "")
+        if study.worst.compliance is None and name == "grid":
+            text = "Single-line diagram. Each busbar has the colour of its highest THD."
+        return text
+
+    return [page.figure(name, each, caption(name)) for name, each in figures.items()]
+
+
+def _tables(*contents: Table) -> list[str]:
+    return [page.table(each) for each in contents if each.rows]
+
+
+def _which_scenario(study: FullStudy) -> list[str]:
+    where = in_scenario(study.result.case.origin.scenario)
+    is_chosen = len(study.worst.scenarios) > 1
+    return [page.paragraph(f"What follows is{where}, which is the worst.")] * is_chosen
+
+
+def _limits(study: FullStudy) -> list[str]:
+    if not (compliance := study.worst.compliance) or not study.is_distorted:
+        return []
+    tables = _tables(limits_table(compliance, 10), violations_table(compliance))
+    return _drawn(study, {"limits": limits_figure(compliance)}) + tables
+
+
+def _equipment(study: FullStudy) -> list[str]:
+    parts = _tables(*duty_tables(study.worst.duty))
+    if study.result.branches.names:
+        parts += _which_scenario(study) + _tables(branch_table(study.result, 15))
+    return parts
+
+
+def _resonances(study: FullStudy) -> list[str]:
+    scans = study.scans
+    if not scans or not (study.wishes.node or any(each.resonances for each in scans.values())):
+        return []
+    if len(scans) > 1:
+        figure, table = overlay_figure(scans), scenario_resonance_table(scans)
+    else:
+        [scan] = scans.values()
+        figure, table = scan_figure(scan), resonance_table(scan)
+    return [*_drawn(study, {"scan": figure}), page.table(table)]
+
+
+def _spectra(study: FullStudy) -> list[str]:
+    result = study.result
+    parts = _which_scenario(study) + _tables(*result_tables(result))
+    if study.is_distorted:
+        figures = {"spectra": spectra_figure(result), "waveforms": waveform_figure(result)}
+        parts += _drawn(study, figures)
+    return parts
+
+
+def _notes(study: FullStudy) -> list[str]:
+    """What the summary had no room for."""
+    compliance, said = study.worst.compliance, assumptions(study)
+    remarks = [*(limits_remarks(compliance) if compliance else ()), *study.worst.duty.remarks]
+    folder = study.case.origin.file.removesuffix(PurePath(study.case.origin.file).name)
+    warnings = [text.replace(folder, "") if folder else text for text in study.warnings]
+    return [
+        page.bullets("Scope of the verdicts", [text for text in remarks if text not in said]),
+        page.bullets("Warnings", warnings),
+    ]
+
+
+def _checks(study: FullStudy) -> list[str]:
     result, others = study.result, study.others
-    figures = result_figures(result, study.compliance) | comparison_figures([result, *others])
-    figures |= {"scan": scan_figure(study.scan)} if study.scan else {}
-    figures |= verification_figures(study.verification) if study.verification else {}
-
-    def drawn(*names: str) -> list[str]:
-        return [page.figure(name, figures[name], _CAPTIONS[name]) for name in names]
-
-    def tables(*contents: Table) -> list[str]:
-        return list(map(page.table, contents))
-
-    nodes, *resources = result_tables(result)
-    sections = {"Verdicts": [page.verdict(kind, text) for kind, text in study.verdicts]}
-    sections["Grid"] = drawn("grid") + tables(nodes)
-    if study.compliance:
-        sections["Verdicts"] += map(page.paragraph, limits_remarks(study.compliance))
-        sections["Limits"] = drawn("limits") + tables(limits_table(study.compliance))
-    sections["Spectra"] = drawn("spectra") + tables(*resources)
-    sections["Waveforms"] = drawn("waveforms")
-    differences = [each for other in others for each in largest_differences(result, other)]
-    sections["Methods"] = tables(comparison_table([result, *others]))
-    sections["Methods"] += drawn("methods-voltage", "methods-current")
-    sections["Methods"] += (
-        tables(difference_table(differences, result.method)) if differences else []
-    )
-    if study.scan:
-        sections["Resonances"] = drawn("scan") + tables(resonance_table(study.scan))
+    parts = []
     if study.verification:
-        sections["Time domain"] = drawn("verify-spectra", "verify-errors")
-        sections["Time domain"] += tables(*verification_tables(study.verification))
+        parts += [page.verdict(*each) for each in study.verdicts if each.topic == "Simulation"]
+        parts += _drawn(study, verification_figures(study.verification))
+        parts += _tables(*verification_tables(study.verification))
     if study.stability:
-        sections["Stability"] = tables(stability_table(study.stability))
-    sections["Inputs"] = _inputs(result)
-    return page.page(result.case.name, f"Harmonic study by hpf {__version__}", sections)
+        parts += _tables(stability_table(study.stability))
+    if others:
+        text = "The study uses the method coupled, which solves the converters with the grid."
+        parts.append(page.paragraph(" ".join([text, *(_METHODS[x.method] for x in others)]), False))
+        differences = [each for other in others for each in largest_differences(result, other)]
+        parts += _tables(comparison_table([result, *others]))
+        parts += _drawn(study, comparison_figures([result, *others]))
+        parts += _tables(difference_table(differences, result.method))
+    return _which_scenario(study) + parts if parts else []
 
 
-def _inputs(result: Result) -> list[str]:
+def _inputs(study: FullStudy) -> list[str]:
+    parts = _tables(_origin(study.result))
+    if len(study.worst.scenarios) > SCENARIOS_SHOWN:
+        parts += _tables(scenario_table(study))
+    return parts + _listing(study.case)
+
+
+def _origin(result: Result) -> Table:
     case = result.case
     facts = [
         ["File", PurePath(case.origin.file).name],
@@ -82,8 +180,13 @@ def _inputs(result: Result) -> list[str]:
         ],
         ["Orders", f"solved to {result.solved_harmonic}, reported to {result.max_harmonic}"],
     ]
+    return Table("Origin", ["", ""], facts, 2)
+
+
+def _listing(case: Case) -> list[str]:
     data, cut = case_data(case), []
     data.pop("standard", None)
+    data.pop("project", None)
     for key, section in data.items():
         if isinstance(section, list | dict) and len(section) > _LISTED:
             cut.append(f"{_LISTED} of {len(section):,} {key}")
@@ -96,4 +199,4 @@ def _inputs(result: Result) -> list[str]:
     if len(text) > _LISTED_CHARACTERS:
         text, cut = text[:_LISTED_CHARACTERS], [*cut, f"{_LISTED_CHARACTERS:,} characters"]
     note = [page.paragraph(f"Shortened to the first {', '.join(cut)}.")] if cut else []
-    return [page.table(Table("Origin", ["", ""], facts, 2)), *note, page.listing(text)]
+    return [*note, page.listing(text)]

@@ -1,5 +1,6 @@
 """The tables of a check against limits."""
 
+import math
 from collections import Counter
 
 from hpfcli.report.tables import Table, number
@@ -35,3 +36,30 @@ def limits_table(compliance: Compliance, most: int = 15) -> Table:
     note += "; limits.csv has them all."
     title = f"Margins to {compliance.standard.title}"
     return Table(title, columns, rows, 2 + with_scenario, note, range(len(over)))
+
+
+def violations_table(compliance: Compliance, most: int = 25) -> Table:
+    """Each node that breaks a limit, the worst first. Empty if the margins table says it all."""
+    broken: dict[str, list[int]] = {}
+    for row in range(compliance.violations):
+        broken.setdefault(compliance.element[row], []).append(row)
+
+    def names(rows: list[int]) -> str:
+        parts = []
+        for quantity, total in (("voltage", "THD"), ("current", "TDD")):
+            own = [row for row in rows if compliance.is_current[row] == (quantity == "current")]
+            orders = sorted(compliance.h[own].tolist(), key=lambda h: h or math.inf)
+            parts += [f"{quantity} {', '.join(str(h or total) for h in orders)}"] * bool(own)
+        return "; ".join(parts)
+
+    cells = [
+        [
+            node,
+            names(rows),
+            number(100 * compliance.value[rows[0]] / compliance.limit[rows[0]], ".0f"),
+        ]
+        for node, rows in list(broken.items())[:most]
+    ]
+    note = f"The worst {most} of {len(broken):,} nodes." * (len(broken) > most)
+    columns = ["Node", "Orders over their limit", "Worst, of\nits limit %"]
+    return Table("Where limits are broken", columns, cells * (len(broken) > 1), 2, note)

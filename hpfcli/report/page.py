@@ -13,13 +13,19 @@ from hpfcli.report.tables import Table
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def paragraph(text: str) -> str:
-    return f'<p class="quiet">{escape(text)}</p>'
+def paragraph(text: str, quiet: bool = True) -> str:
+    return ('<p class="quiet">' if quiet else "<p>") + f"{escape(text)}</p>"
 
 
-def verdict(kind: str, text: str) -> str:
+def verdict(kind: str, text: str, topic: str) -> str:
     """`kind` is pass, fail, warning or note. It is written out, so that colour is not needed."""
-    return f'<p class="verdict {kind}"><b>{kind.title()}</b> {escape(text)}</p>'
+    label = f"<b>{kind.title()}<small>{escape(topic)}</small></b>"
+    return f'<p class="verdict {kind}">{label} {escape(text)}</p>'
+
+
+def bullets(heading: str, texts: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    return f"<h3>{escape(heading)}</h3><ul>{items}</ul>" if texts else ""
 
 
 def listing(text: str) -> str:
@@ -56,10 +62,15 @@ def figure(name: str, drawn: Figure, caption: str) -> str:
     return f"<figure>{svg}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def page(title: str, subtitle: str, sections: dict[str, list[str]]) -> bytes:
+def page(title: str, subtitle: str, facts: dict[str, str], sections: dict[str, list[str]]) -> bytes:
+    """A section with no parts is left out."""
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
-    anchors = {heading: heading.lower().replace(" ", "-") for heading in sections}
+    sections = {heading: parts for heading, parts in sections.items() if any(parts)}
+    anchors = {heading: re.sub(r"\W+", "-", heading.lower()) for heading in sections}
     links = "".join(f'<a href="#{anchors[heading]}">{escape(heading)}</a>' for heading in sections)
+    listed = "".join(
+        f"<div><dt>{escape(key)}</dt><dd>{escape(text)}</dd></div>" for key, text in facts.items()
+    )
     body = "\n".join(
         f'<section id="{anchors[heading]}"><h2>{escape(heading)}</h2>{"".join(parts)}</section>'
         for heading, parts in sections.items()
@@ -69,5 +80,6 @@ def page(title: str, subtitle: str, sections: dict[str, list[str]]) -> bytes:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_NOTHING_FROM_OUTSIDE}">'
         f"<title>{escape(title)}</title><style>{style}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>{paragraph(subtitle)}<nav>{links}</nav>\n{body}</body></html>\n"
+        f"<body><header><h1>{escape(title)}</h1>{paragraph(subtitle)}<dl>{listed}</dl></header>"
+        f"<nav>{links}</nav>\n{body}</body></html>\n"
     ).encode()

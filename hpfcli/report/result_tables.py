@@ -9,8 +9,6 @@ from hpfcli.result import Result
 from hpfcli.studies.compare import Difference
 from hpfcli.ties import NOISE_PERCENT, largest, reaches
 
-SHORT_METHODS = {"coupled": "with DC", "dc-excluded": "no DC", "decoupled": "decoupled"}
-
 
 def result_tables(result: Result) -> list[Table]:
     tables = [_nodes(result), _resources(result)]
@@ -86,7 +84,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
         ]
         for row in rows
     ]
-    headings = [f"{of} THD\n{SHORT_METHODS[r.method]}" for of in "VI" for r in results]
+    headings = [f"{of} THD\n{r.method}" for of in "VI" for r in results]
     title = f"THD in %, the largest over the phases{_reference(first)}"
     return Table(title, ["Node", "Resource", *headings], cells, 2, note)
 
@@ -94,7 +92,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
 def difference_table(differences: Sequence[Difference], reference: str) -> Table:
     cells = [
         [
-            SHORT_METHODS[each.method],
+            each.method,
             f"{each.quantity} {each.measure}",
             each.element,
             each.phase,
@@ -103,5 +101,5 @@ def difference_table(differences: Sequence[Difference], reference: str) -> Table
         ]
         for each in differences
     ]
-    title = f"Where they differ most from '{SHORT_METHODS[reference]}'"
+    title = f"Where they differ most from '{reference}'"
     return Table(title, ["Method", "In", "At", "Phase", "Order", "By"], cells, 4)

@@ -41,7 +41,9 @@ def sweep_document(plan: Plan, summary: Summary) -> dict[str, Any]:
     return document
 
 
-def sweep_table(summary: Summary) -> Table:
+def sweep_table(plan: Plan, summary: Summary) -> Table:
+    if plan.scenarios and plan.count == len(plan.scenarios):
+        return _by_scenario(summary)
     rows = [
         [LABELS.get(name) or f"THD at {name.partition(' ')[2]} (%)", *map(number, values.values())]
         for name, values in summary.percentiles.items()
@@ -50,6 +52,17 @@ def sweep_table(summary: Summary) -> Table:
     columns = [f"{int(key[1:])}th" if key[0] == "p" else key.title() for key in PERCENTILES]
     note = "Voltages are to the neutral where there is one."
     return Table("Percentiles of the solved variants", ["", *columns], rows, note=note)
+
+
+def _by_scenario(summary: Summary) -> Table:
+    names = [name for name in LABELS if summary.numbers.get(name) and "screen" not in name]
+    rows = [
+        [row["scenario"], row.get("binds") or row["status"]]
+        + [number(float(row[name])) if row[name] else "-" for name in names]
+        for row in summary.sample
+    ]
+    headings = [LABELS[name].replace(" (", "\n(") for name in names]
+    return Table("Scenarios", ["Scenario", "Binds" * ("scale" in names), *headings], rows, 2)
 
 
 def sweep_lines(plan: Plan, summary: Summary) -> list[str]:
@@ -94,10 +107,11 @@ def _outcome_lines(plan: Plan, summary: Summary) -> list[str]:
             lines.append(f"{text}: {summary.counts[name]['false']:,}.")
     if plan.study.search and (row := summary.least_capacity):
         where = in_scenario(row["scenario"]) if plan.scenarios else ""
+        where += f" (variant {row['variant']})"
         lines += [
             f"What binds: {listed('binds')}.",
             f"The least capacity is {float(row['scale']):.4g} times the "
-            f"{plan.study.search.subject}, in variant {row['variant']}{where}: "
+            f"{plan.study.search.subject}{where}: "
             f"{row['binds']}, {row['binds_detail'].rstrip('.')}.",
         ]
     return lines

@@ -60,7 +60,9 @@ def summarise(evaluator: Evaluator, lines: Iterable[bytes]) -> Summary:
     numeric = [name for name in columns if name in _NUMBERS or name.startswith(_BY_NODE)]
     summary = Summary({name: array("d") for name in numeric})
     every = -(-evaluator.plan.count // _SAMPLE)
-    plotted = {*evaluator.input_columns[:20], *numeric, "variant"}
+    plotted = {*evaluator.input_columns[:20], *numeric, "variant", "status"} | (
+        {"binds"} & set(columns)
+    )
     csv.field_size_limit(2**30)
     rows = csv.DictReader((line.decode() for line in lines), evaluator.columns)
     next(rows)

@@ -96,7 +96,7 @@ def command(
     else:
         terminal.say(plan.name, "bold")
         if "capacity" not in document:
-            terminal.show(sweep_table(summary))
+            terminal.show(sweep_table(plan, summary))
         for line in sweep_lines(plan, summary):
             terminal.say(line)
         terminal.say(

@@ -100,7 +100,10 @@ class _Sheet:
         self._bar(
             x - _OVERHANG, self._x(placed.last) + _OVERHANG, y, self._shading.colour(bus.name)
         )
-        self._labels(bus, ", ".join(filter(None, notes)), x + 4, y, room)
+        notes = list(filter(None, notes))
+        while len(notes) > 1 and len(", ".join(notes)) * _LETTER > 1.1 * room:
+            del notes[0]  # the share, which the colour tells as well
+        self._labels(bus, ", ".join(notes), x + 4, y, room)
 
     def _labels(self, bus: Bus, note: str, x: float, y: float, room: float) -> None:
         self._text(x, y + 8 + _LEADING * bool(note), bus.name, room * 0.9, fontweight="bold")

@@ -13,6 +13,7 @@ from hpfcli.report.plots.style import (
     COLOURS,
     DASHES,
     MARKERS,
+    bars,
     legend_on_top,
     order_axis,
     panels,
@@ -77,7 +78,9 @@ def spectra_figure(result: Result) -> Figure:
         orders, phases = np.arange(first, result.max_harmonic + 1), spectra.phase[own][:4]
         for p, (phase, phasors) in enumerate(zip(phases, _visible(spectra, own), strict=False)):
             shift = (p - (len(phases) - 1) / 2) * 0.8 / len(phases)
-            axes.bar(orders + shift, abs(phasors[first:]), 0.8 / len(phases), **_phase_style(phase))
+            bars(
+                axes, orders + shift, abs(phasors[first:]), 0.8 / len(phases), **_phase_style(phase)
+            )
         axes.set(
             title=_title(spectra, name),
             ylabel=f"RMS ({UNITS[spectra.quantity]})",
@@ -142,7 +145,7 @@ def limits_figure(compliance: Compliance) -> Figure:
             ),
         ):
             if (which := which & (h > 0)).any():
-                axes.bar(h[which], value[which], 0.6, **style)
+                bars(axes, h[which], value[which], 0.6, **style)
         axes.hlines(limit[h > 0], h[h > 0] - 0.45, h[h > 0] + 0.45, "black", label="Limit")
         title = f"{'Current' if is_current else 'Voltage'} at {short(node)}"
         for total, bound in zip(value[h == 0], limit[h == 0], strict=True):
@@ -161,7 +164,7 @@ def side_by_side(size_axes: Any, angle_axes: Any, by_label: dict[str, Spectra], 
         row = spectra.rows(name).start
         phasors = _visible(spectra, row)[first:]
         orders = np.arange(len(phasors)) + first + (i - (len(by_label) - 1) / 2) * width
-        size_axes.bar(orders, abs(phasors), width, color=COLOURS[i], label=label)
+        bars(size_axes, orders, abs(phasors), width, color=COLOURS[i], label=label)
         seen = abs(spectra.per_unit[row, first:]) > NEGLIGIBLE_PU + NOISE_PU
         angle_axes.plot(orders[seen], steady_degrees(phasors[seen]), MARKERS[i], color=COLOURS[i])
     phase = "" if spectra.quantity == "dc_voltage" else f", phase {spectra.phase[row]}"

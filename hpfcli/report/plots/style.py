@@ -6,10 +6,13 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec
 
+import numpy as np
 from matplotlib import rc_context
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from hpfcli.arrays import Array
 from hpfcli.output.files import Files
 
 Arguments = ParamSpec("Arguments")
@@ -50,6 +53,17 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 def panels(rows: int, columns: int, height_inch: float, **shared: Any) -> tuple[Figure, Any]:
     figure = Figure((WIDTH_INCH, height_inch), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def bars(axes: Any, positions: Array, heights: Array, width: float, **style: Any) -> None:
+    """As one path, which draws many times faster than a rectangle for each."""
+    x = positions[:, None] + width * np.array([-0.5, -0.5, 0.5, 0.5])
+    y = heights[:, None] * np.array([0, 1, 1, 0])
+    style = {"facecolor": style.pop("color"), "linewidth": 0, **style}
+    drawn = PolyCollection(list(np.stack([x, y], axis=-1)), **style)
+    drawn.sticky_edges.y.append(0)
+    axes.add_collection(drawn)
+    axes.autoscale_view()
 
 
 def short(name: str, most: int = 28) -> str:

@@ -1,0 +1,199 @@
+"""The report's first page: scope, verdicts, scenarios, what binds and what was assumed."""
+
+from collections import Counter
+from typing import Any
+
+from hpfcli.case.findings import singular, some_of
+from hpfcli.case.scenarios import AS_WRITTEN
+from hpfcli.report import page
+from hpfcli.report.diagram.figure import level_text
+from hpfcli.report.frequency import strongest
+from hpfcli.report.tables import Table, number
+from hpfcli.solvers.cautions import GENERIC
+from hpfcli.studies.compliance import Compliance
+from hpfcli.studies.duty.outcome import QUANTITIES
+from hpfcli.studies.full import FullStudy, highest_thd
+from hpfcli.studies.limits import SNAPSHOT
+from hpfcli.studies.scan import Scan
+from hpfcli.ties import NOISE_PERCENT, largest, ranked, steady
+
+SCENARIOS_SHOWN = 6
+_BINDING_SHOWN, _FINDINGS_SHOWN, _CAUSES_SHOWN = 4, 2, 3
+_CHANGES_CHARACTERS = 110
+_COUNTED = {
+    "transformers": "transformer",
+    "ciders": "converter",
+    "rectifiers": "rectifier",
+    "devices": "measured device",
+    "loads": "load",
+    "motors": "motor",
+    "generators": "generator",
+    "capacitors": "capacitor bank",
+    "filters": "filter",
+}
+
+
+def summary(study: FullStudy) -> list[str]:
+    parts = [page.paragraph(text, quiet=False) for text in _scope(study)]
+    for kind, text, topic in study.verdicts:
+        # On paper a failed duty is a failure, whatever the exit code.
+        if topic != "Distortion" and not (topic == "Simulation" and kind == "pass"):
+            parts.append(page.verdict("fail" if kind == "warning" else kind, text, topic))
+    findings = study.worst.findings
+    parts += [page.verdict("warning", text, "Input") for text in findings[:_FINDINGS_SHOWN]]
+    if study.case.scenarios:
+        parts.append(page.table(scenario_table(study, SCENARIOS_SHOWN)))
+    if (binding := _binding(study)).rows:
+        parts.append(page.table(binding))
+    parts.append(page.paragraph(" ".join(_explanations(study)), quiet=False))
+    return [*parts, page.bullets("Assumptions", assumptions(study))]
+
+
+def _scope(study: FullStudy) -> list[str]:
+    case, results = study.case, study.worst.results
+    nodes = len({name for each in results for name in each.voltages.names})
+    volts = {x for each in results for x in each.solution.network.nominal_v.tolist()}
+    levels = list(dict.fromkeys(map(level_text, sorted(volts, reverse=True))))
+    counts = Counter({word: len(getattr(case, section)) for section, word in _COUNTED.items()})
+    counts["rectifier"] = sum(each.count for each in case.rectifiers)
+    held = [f"{count:,} {word}{'s' * (count > 1)}" for word, count in counts.items() if count]
+    text = f"The {case.frequency_hz:g} Hz grid has {nodes:,} node{'s' * (nodes > 1)} at "
+    text += _listed(levels[:6]) + f", with {_listed(held)}" * bool(held) + "."
+    if case.pcc:
+        text += f" The point of common coupling is '{case.pcc.node}'."
+    if scenario := case.origin.scenario:
+        text += f" Only its scenario '{scenario}' is studied."
+    return [case.project.scope, text] if case.project and case.project.scope else [text]
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _share(compliance: Compliance | None) -> float | None:
+    return 100 * compliance.value[0] / compliance.limit[0] if compliance else None
+
+
+def scenario_table(study: FullStudy, most: int | None = None) -> Table:
+    worst = study.worst
+    thd = [highest_thd(each)[0] for each in worst.results]
+    shares = [_share(compliance) for compliance, _ in worst.by_scenario]
+    shown, note = list(range(len(thd))), ""
+    if most and len(shown) > most:
+        badness = [x if share is None else share for x, share in zip(thd, shares, strict=True)]
+        shown = ranked(badness, NOISE_PERCENT)[:most].tolist()
+        note = f"The worst {most} of {len(thd)}. The appendix has them all."
+    rows: list[list[str]] = []
+    failed = []
+    for place in shown:
+        name, (compliance, duty) = worst.scenarios[place], worst.by_scenario[place]
+        changes = "none" if name == AS_WRITTEN else _changes(study.case.scenarios[name], bool(most))
+        of_rating = 100 * duty.judged[0].share if duty.judged else None
+        failed += [len(rows)] * (not duty.passed or not (compliance is None or compliance.passed))
+        numbers = number(thd[place]), number(shares[place], ".0f"), number(of_rating, ".0f")
+        rows.append([name, changes, *numbers])
+    columns = ["Scenario", "Changes", "Highest\nTHD %", "Of a\nlimit %", "Of a\nrating %"]
+    return Table("Scenarios", columns, rows, 2, note, failed)
+
+
+def _changes(changes: dict[str, Any], shorten: bool) -> str:
+    text = ", ".join(_change(path, value) for path, value in changes.items())
+    is_long = shorten and len(text) > _CHANGES_CHARACTERS
+    return text[:_CHANGES_CHARACTERS] + "\N{HORIZONTAL ELLIPSIS}" if is_long else text
+
+
+def _change(path: str, value: Any) -> str:
+    section, _, rest = path.partition(".")
+    if rest.endswith(".in_service"):
+        is_on = str(value).lower() in ("true", "yes", "on", "1", "t", "y")
+        name = rest.removesuffix(".in_service")
+        return f"{singular(section)} {name} {'in' if is_on else 'out of'} service"
+    shown = "replaced" if isinstance(value, dict | list) else value or "none"
+    return f"{rest or section} {shown}"
+
+
+def _binding(study: FullStudy) -> Table:
+    """The orders and the ratings that are nearest to their limit, or furthest past it."""
+    entries: list[tuple[float, bool, list[str]]] = []
+    if compliance := study.worst.compliance:
+        kinds: dict[tuple[bool, int], int] = {}
+        for row, kind in enumerate(zip(compliance.is_current, compliance.h, strict=True)):
+            kinds.setdefault(kind, row)
+        for row in list(kinds.values())[:_BINDING_SHOWN]:
+            each = compliance.record(row)
+            order = f"order {each['h']}" if compliance.h[row] else each["h"].upper()
+            value, limit = each["value_percent"], each["limit_percent"]
+            texts = [f"{each['quantity']}, {order}", each["element"], each["scenario"]]
+            texts += [f"{number(value)} %", f"{number(limit, '.3g')} %"]
+            entries.append((100 * value / limit, each["passed"], texts))
+    judged = study.worst.duty.judged
+    # A capacitor is always near its rated voltage, so only the first that passes is of interest.
+    for check in [x for x in judged if not x.passed][:_BINDING_SHOWN] or judged[:1]:
+        words, unit = QUANTITIES[check.quantity]
+        texts = [words, check.element, check.scenario]
+        texts += [f"{number(check.value, '.1f')} {unit}", f"{number(check.limit, '.4g')} {unit}"]
+        entries.append((100 * check.share, bool(check.passed), texts))
+    entries = [each for each in entries if each[0] >= 0.5]
+    order_of = ranked([share for share, _, _ in entries], NOISE_PERCENT)[:_BINDING_SHOWN]
+    shown = [entries[place] for place in order_of]
+    columns = ["Quantity", "At", "Scenario", "Value", "Limit", "Of the limit"]
+    rows = [[*texts, f"{number(share, '.0f')} %"] for share, _, texts in shown]
+    if not study.case.scenarios:
+        columns, *rows = ([*row[:2], *row[3:]] for row in (columns, *rows))
+    failed = [place for place, (_, passed, _) in enumerate(shown) if not passed]
+    return Table("What binds", columns, rows, len(columns) - 3, failed=failed)
+
+
+def _explanations(study: FullStudy) -> list[str]:
+    texts = [each.text for each in study.verdicts if each.topic == "Distortion"]
+    if causes := study.causes:
+        percent = causes.percent[:, largest(abs(causes.voltage), causes.noise_v)]
+        named = [
+            f"{causes.kinds[place]} '{causes.names[place]}' ({steady(percent[place]):.0f} %)"
+            for place in ranked(percent, 1e-4)[:_CAUSES_SHOWN]
+            if percent[place] >= 5
+        ]
+        if named:
+            texts.append(f"Order {causes.h} at '{causes.node}' comes from {_listed(named)}.")
+    return texts + _resonances(list(study.scans.values()))
+
+
+def _resonances(scans: list[Scan]) -> list[str]:
+    if not scans:
+        return []
+    seen, fundamental = f"Seen from '{scans[0].node}'", scans[0].fundamental_hz
+    peaks = [each for scan in scans for each in strongest(scan, 1) if each.kind == "parallel"]
+    if not peaks:
+        last = scans[0].frequencies_hz[-1] / fundamental
+        return [f"{seen}, the impedance has no peak up to order {last:.0f}."]
+    hertz = [each.frequency_hz for each in peaks]
+    low, high = (number(x / fundamental, ".1f") for x in (min(hertz), max(hertz)))
+    where = f"at order {low}" if low == high else f"between orders {low} and {high}, by scenario"
+    return [f"{seen}, the strongest resonance lies {where}."]
+
+
+def assumptions(study: FullStudy) -> list[str]:
+    case, compliance = study.case, study.worst.compliance
+    texts = []
+    used = dict.fromkeys(each.type for result in study.worst.results for each in result.case.ciders)
+    types = {
+        name: x for result in study.worst.results for name, x in result.case.cider_types.items()
+    }
+    if generic := [f"'{name}'" for name in used if types[name].generic_keys(case.frequency_hz)]:
+        texts.append(f"The filter and controls of {some_of(generic)} are a {GENERIC}.")
+    if typical := [f"'{each.name}'" for each in case.rectifiers if each.c_dc_uf is None]:
+        texts.append(f"The DC capacitor of {some_of(typical)} is a typical one for its rating.")
+    sources = [each for result in study.worst.results for each in result.case.sources]
+    if sources and not any(each.spectrum or each.phase_spectra for each in sources):
+        texts.append("The supply has no background distortion.")
+    if compliance:
+        texts += [_sentence(text) for text in compliance.warnings[:2]]
+        texts += [text for text in compliance.remarks if "The figures depend" in text][:1]
+    texts += [text for text in study.worst.duty.remarks if "assumes" in text or "taken" in text]
+    if compliance:
+        texts += filter(None, [compliance.standard.note, SNAPSHOT])
+    return texts
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:].rstrip(".") + "." if ":" not in text.split()[0] else text
