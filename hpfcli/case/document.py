@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections import abc
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from hpfcli.case.bounds import FORMAT, MAX_INCLUDED_FILES
 from hpfcli.case.case_tables import DEVICE_TABLES, CaseTables
 from hpfcli.case.inputs import recording
+from hpfcli.case.mappings import as_read
 from hpfcli.case.models import is_datasheet
 from hpfcli.case.standards import bundled_standards, find_standard, read_standard
 from hpfcli.case.text import code_page_warning, is_encoding, read_yaml_text, unknown_encoding
@@ -38,8 +40,22 @@ def read_document(path: Path) -> Document:
     reader = _Reader()
     with recording() as read:
         data = reader.read(path, (), None)
+    return _finished(reader, path, data, read.values())
+
+
+def mapping_document(mapping: abc.Mapping[str, Any], path: Path) -> Document:
+    """As if it stood in a file at `path`, which need not exist."""
+    reader, data = _Reader(), as_read(mapping)
+    reader.digest.update(repr(data).encode(errors="replace"))
+    _require_case(data, path)
+    with recording() as read:
+        reader.resolve(data, path, (), reader.own_encoding(data))
+    return _finished(reader, path, data, read.values())
+
+
+def _finished(reader: "_Reader", path: Path, data: Mapping, read: Iterable[Path]) -> Document:
     reader.finish_tables(data)
-    files = tuple(sorted({file.resolve() for file in read.values()} - _bundled(data)))
+    files = tuple(sorted({file.resolve() for file in read} - _bundled(data)))
     sha256 = reader.digest.hexdigest()
     return Document(path, data, sha256, reader.faults, reader.warnings, files)
 
@@ -68,17 +84,23 @@ class _Reader:
         encoding = self.own_encoding(data) or encoding
         if file.guessed and not repr(data).isascii():
             self.warnings.append(code_page_warning(str(path)))
+        self.resolve(data, path, (*parents, path), encoding)
+        return data
+
+    def resolve(
+        self, data: Mapping, path: Path, chain: tuple[Path, ...], encoding: str | None
+    ) -> None:
+        """Take in the files that it names. `chain` are the files that led to it, and its own."""
         # Keys that start with `x-` only hold anchors for use further down.
         for key in [key for key in data if key.startswith("x-")]:
             del data[key]
         self.inline_tables(data, path.parent, encoding)
         self.inline_standard(data, path.parent, encoding)
         names = self.include_names(data)
-        included = [self.include(name, data, path, parents, encoding) for name in names]
+        included = [self.include(name, data, path, chain, encoding) for name in names]
         for other in reversed(included):
             if other is not None:
                 self.merge(data, other)
-        return data
 
     def own_encoding(self, data: Mapping) -> str | None:
         name = data.pop("encoding", None)
@@ -96,13 +118,13 @@ class _Reader:
         return names
 
     def include(
-        self, name: str, data: Mapping, path: Path, parents: tuple[Path, ...], encoding: str | None
+        self, name: str, data: Mapping, path: Path, chain: tuple[Path, ...], encoding: str | None
     ) -> Mapping | None:
         def refusal(message: str) -> InputError:
             return InputError([*self.faults, Fault(message, str(path), line, "include")])
 
         line = data.lines["include"]
-        target, chain = _beside(path.parent, name), (*parents, path)
+        target = _beside(path.parent, name)
         if not target.is_file():
             raise refusal(f"no such file: {target}")
         if any(target.samefile(parent) for parent in chain):

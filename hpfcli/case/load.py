@@ -2,31 +2,49 @@
 
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from hpfcli.case.consistency import check_consistency
-from hpfcli.case.document import Document, read_document
+from hpfcli.case.document import Document, mapping_document, read_document
 from hpfcli.case.findings import Findings
 from hpfcli.case.messages import validate
 from hpfcli.case.references import check_references
 from hpfcli.case.scenarios import (
     at_scenario,
+    changed_data,
     check_scenarios,
     scenario_document,
     swaps_definitions,
 )
 from hpfcli.case.schema.case import DEFINITION_SECTIONS, ELEMENT_SECTIONS, Case, Origin
+from hpfcli.case.writer import case_data
 from hpfcli.case.yaml_reader import locate
 from hpfcli.errors import InputError
 
+_NO_FILE = Path("case")
 
-def load_case(path: str | os.PathLike[str]) -> Case:
-    """Read and check a case file. Raises `InputError` with every fault found."""
+
+def load_case(path: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
+    """Read and check a case: a file, or a mapping with the same keys.
+
+    Raises `InputError` with every fault found.
+    """
     with _collector_paused():
+        if isinstance(path, Mapping):
+            return build_case(mapping_document(path, _NO_FILE))
         return build_case(read_document(Path(path)))
+
+
+def changed_case(case: Case, changes: Mapping[str, Any]) -> Case:
+    """Files that the changes name are found beside the case's own."""
+    data = changed_data(case_data(case), changes)
+    document = mapping_document(data, Path(case.origin.file or _NO_FILE))
+    document.scenario = case.origin.scenario
+    changed = build_case(document)
+    return changed.with_origin(keeps_spares=case.origin.keeps_spares or changed.origin.keeps_spares)
 
 
 def check_catalogue(path: Path) -> list[str] | None:

@@ -8,12 +8,37 @@ from hpfcli.case.schema import Case
 
 _PLAIN = re.compile(r"[A-Za-z_][\w.-]*( [\w.-]+)*", re.ASCII)
 _RESERVED = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
+_LITERAL = re.compile(r"true|false|0|-?[1-9]\d{0,8}|-?(0|[1-9]\d{0,8})\.\d{0,3}[1-9]", re.ASCII)
 _WIDTH = 160
 
 
 def case_data(case: Case) -> dict[str, Any]:
     """The case as plain data, with only the keys that were given."""
-    return case.model_dump(mode="json", by_alias=True, exclude_unset=True)
+    data = case.model_dump(mode="json", by_alias=True, exclude_unset=True)
+    for transformer in data.get("transformers", ()):
+        _drop_implied(transformer)
+    if case.scenarios:
+        data["scenarios"] = _typed(data["scenarios"])
+    return data
+
+
+def _drop_implied(transformer: dict[str, Any]) -> None:
+    """What its vector group says of the windings would contradict a changed one."""
+    letters = re.findall("d|yn?|zn?", (transformer.get("vector_group") or "").lower())
+    for winding, own in zip(transformer["windings"], letters, strict=False):
+        for key in ("connection", "clock", *["neutral"] * (own in ("y", "z"))):
+            winding.pop(key, None)
+
+
+def _typed(value: Any) -> Any:
+    """A scenario's values are text until it is applied. Plain numbers need no quotes."""
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    if isinstance(value, str) and _LITERAL.fullmatch(value):
+        return json.loads(value)
+    return value
 
 
 def dump_yaml(data: dict[str, Any], comment: str = "") -> str:
