@@ -124,3 +124,46 @@ def test_no_standard_or_none_that_fits(hpf, tmp_path):
     assert (
         "no limits for any node" in hpf("limits", path, "--standard", "iec61000-2-2", code=2).stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("standard", "kv", "limits"),
+    [
+        (
+            "iec61000-3-6",
+            20,
+            {"5": 5, "49": 1.9 * 17 / 49 - 0.2, "21": 0.2, "10": 0.47, "thd": 6.5},
+        ),
+        ("iec61000-3-6", 110, {"7": 2, "25": 1.2 * 17 / 25, "45": 0.2, "50": 0.198, "thd": 3}),
+        ("iec61000-2-4", 0.4, {"5": 6, "17": 2, "21": 0.3, "27": 0.2, "50": 0.3, "thd": 8}),
+    ],
+)
+def test_planning_and_compatibility_levels(hpf, tmp_path, standard, kv, limits):
+    found = checks(hpf, tmp_path, distorted({5: 1}, voltage_ln_v=kv * 1e3 / 3**0.5), standard, 0)
+    assert len(found) == 50
+    assert {h: found["voltage", h][1] for h in limits} == pytest.approx(limits)
+
+
+def test_planning_levels_are_not_for_low_voltage(hpf, tmp_path):
+    path = write_case(tmp_path / "c.yaml", distorted({5: 1}))
+    assert "no limits for any" in hpf("limits", path, "--standard", "iec61000-3-6", code=2).stderr
+
+
+def test_ieee_1547_is_of_the_rated_current(hpf, tmp_path):
+    rows = [{"h": h, "current_a": amperes} for h, amperes in ((2, 1), (5, 6), (61, 9))]
+    data = {"sources": [source()], "devices": [{"name": "D", "node": "A", "table": rows}]}
+    for pcc in ({"rated_current_a": 200}, {"generation_kva": 3 * 0.23 * 200}):
+        found = checks(hpf, tmp_path, data | {"pcc": {"node": "A", **pcc}}, "ieee1547-2018", 1)
+        assert found["current", "trd"] == pytest.approx((np.linalg.norm([1, 6, 9]) / 2, 5))
+    limits = [found["current", str(h)][1] for h in (2, 3, 4, 6, 8, 12, 17, 34, 49)]
+    assert limits == [1, 4, 2, 3, 4, 2, 1.5, 0.6, 0.3] and len(found) == 49
+    for pcc, hint in (({"node": "A"}, "give rated_current_a"), (None, "add `pcc")):
+        path = write_case(tmp_path / "c.yaml", data | {"pcc": pcc})
+        assert hint in hpf("limits", path, "--standard", "ieee1547-2018", code=2).stderr
+
+
+def test_voltages_need_no_demand_current(hpf, tmp_path):
+    path = write_case(tmp_path / "c.yaml", distorted({5: 1}) | {"pcc": {"node": "A"}})
+    outcome = hpf("limits", path, "--standard", "ieee519-2022")
+    assert "no `demand_current_a`, so currents are not checked" in outcome.stderr
+    assert "TDD" not in outcome.stdout

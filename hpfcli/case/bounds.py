@@ -11,3 +11,7 @@ MAX_INCLUDED_FILES = 100
 MAX_TABLE_ROWS = 1_000_000
 MAX_TABLE_BYTES = 64 * 2**20
 MAX_SCENARIOS = 100
+MAX_LOCI = 100
+MAX_VERTICES = 100  # of one locus
+MAX_GROUPS = 100  # of each kind under `summation`
+MAX_PATTERNS = 200  # with wildcards, in all of those groups

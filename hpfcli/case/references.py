@@ -7,11 +7,12 @@ with those of the schema.
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from hpfcli.case.bounds import MAX_NODES
+from hpfcli.case.bounds import MAX_NODES, MAX_PATTERNS
 from hpfcli.case.findings import Findings, singular
 from hpfcli.case.models import DEFAULT_MODEL, is_datasheet
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.power import POWER_KEYS
+from hpfcli.case.schema.summation import EMITTING_SECTIONS, is_pattern, matching
 from hpfcli.case.yaml_reader import Location, locate
 from hpfcli.errors import did_you_mean
 from hpfcli.graphs import reachable
@@ -31,6 +32,7 @@ def check_references(findings: Findings) -> None:
     _check_names(findings)
     _check_types(findings)
     _check_setpoints(findings)
+    _check_groups(findings)
 
 
 def _entries(data: dict[str, Any], section: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -111,6 +113,31 @@ def _check_setpoints(findings: Findings) -> None:
         if holds_voltage and (power or "voltage_ln_v" not in voltage):
             message = "a grid-forming converter takes voltage_ln_v, and no power"
             findings.fault(("ciders", position), message)
+
+
+def _check_groups(findings: Findings) -> None:
+    """Those under `summation`."""
+    data = findings.data
+    members = [
+        (("summation", kind, group), member)
+        for kind in ("in_phase", "as_phasors")
+        for group, listed in _named(_named(data, "summation"), kind).items()
+        for member in filter(None, map(_text, listed if isinstance(listed, list) else [listed]))
+    ]
+    if not members:
+        return
+    if (count := sum(is_pattern(member) for _, member in members)) > MAX_PATTERNS:
+        message = f"{count:,} patterns are more than the limit of {MAX_PATTERNS}"
+        findings.fault(("summation",), message)
+        return
+    names = {str(x.get("name")): None for s in EMITTING_SECTIONS for _, x in _entries(data, s)}
+    groups: dict[str, tuple[str, str, str]] = {}
+    for location, member in members:
+        if not (found := matching(member, names)):
+            message = f"'{member}' matches no source, load, converter, device or rectifier"
+            findings.fault(location, message, did_you_mean(member, names))
+        if taken := [name for name in found if groups.setdefault(name, location) != location]:
+            findings.fault(location, f"'{taken[0]}' is also in group '{groups[taken[0]][-1]}'")
 
 
 def _connections(

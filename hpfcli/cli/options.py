@@ -113,6 +113,11 @@ worker_wait_option = click.option(
     show_default=True,
     help="Stop when the cluster has had no worker for so long.",
 )
+summation_option = click.option(
+    "--summation",
+    is_flag=True,
+    help="Combine what distorts by the summation law of IEC 61000-3-6, not as phasors.",
+)
 fail_on_duty_option = click.option(
     "--fail-on-duty", is_flag=True, help="Also exit with 1 if equipment is past its ratings."
 )

@@ -16,6 +16,7 @@ def limits_document(compliance: Compliance) -> dict[str, Any]:
         "passed": compliance.passed,
         "checks": len(compliance.h),
         "violations": compliance.violations,
+        "summation": compliance.is_summed,
         "coverage": compliance.coverage,
         "findings": compliance.findings,
         "notes": limits_notes(compliance),

@@ -11,7 +11,7 @@ from hpfcli.case.scenarios import AS_WRITTEN
 from hpfcli.case.schema.standards import Standard
 from hpfcli.ties import NOISE_PERCENT, ranked, steady
 
-TOTAL = 0  # stands for THD or TDD among the orders
+TOTAL = 0  # stands for THD, TDD or TRD among the orders
 ROUNDING = 1e-7  # of the limit: a value that equals it complies
 
 
@@ -28,7 +28,7 @@ class Compliance:
 
     `coverage` says what was checked, and `remarks` what was not and what was assumed.
     `findings` and `warnings` are reasons to doubt the verdict. `scenario` names the one that each
-    entry is from, if any is.
+    entry is from, if any is. With `is_summed`, the values are by the summation law.
     """
 
     standard: Standard
@@ -39,6 +39,7 @@ class Compliance:
     limit: Array
     _: KW_ONLY
     scenario: Array | None = None
+    is_summed: bool = False
     coverage: str = ""
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -69,7 +70,8 @@ class Compliance:
 
     def record(self, row: int) -> dict[str, Any]:
         value, limit = float(self.value[row]), float(self.limit[row])
-        total = "tdd" if self.is_current[row] else "thd"
+        table = self.standard.current
+        total = table.total_name if table and self.is_current[row] else "thd"
         return {
             "quantity": "current" if self.is_current[row] else "voltage",
             "element": self.element[row],
@@ -85,10 +87,11 @@ class Compliance:
     def describe(self, row: int = 0) -> str:
         record = self.record(row)
         what = f"order {record['h']}" if self.h[row] else record["h"].upper()
+        value = record["value_percent"]
+        size = f"{steady(value):.2f} %" if np.isfinite(value) else "unbounded"
         return (
-            f"{record['quantity']} {what} at '{record['element']}' is "
-            f"{steady(record['value_percent']):.2f} % against {record['limit_percent']:.3g} %"
-            f"{in_scenario(record['scenario'])}"
+            f"{record['quantity']} {what} at '{record['element']}' is {size} against "
+            f"{record['limit_percent']:.3g} %{in_scenario(record['scenario'])}"
         )
 
     @property

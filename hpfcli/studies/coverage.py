@@ -6,7 +6,7 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.findings import some_of
-from hpfcli.case.schema.standards import CurrentLimits, Standard, VoltageBand
+from hpfcli.case.schema.standards import CurrentLimits, Standard, VoltageBand, VoltageLimits
 from hpfcli.result import Result
 from hpfcli.ties import NOISE_PERCENT, NOISE_PU, RELATIVE, largest, steady
 
@@ -27,8 +27,8 @@ def order_ranges(orders: Iterable[int]) -> str:
     )
 
 
-def voltage_orders(bands: Iterable[VoltageBand]) -> str:
-    def of(band: VoltageBand) -> str:
+def voltage_orders(bands: Iterable[VoltageLimits]) -> str:
+    def of(band: VoltageLimits) -> str:
         parts = [f"orders {order_ranges(band.limits)}"] if band.orders else []
         parts += [f"THD to order {band.thd_to_order}"] if band.thd_percent else []
         return " and ".join(parts)
@@ -38,15 +38,18 @@ def voltage_orders(bands: Iterable[VoltageBand]) -> str:
 
 def current_orders(table: CurrentLimits, orders: Iterable[int]) -> str:
     ranges = order_ranges(orders)
-    return (
-        "current " + f"orders {ranges} and " * bool(ranges) + f"TDD to order {table.tdd_to_order}"
-    )
+    total = f"TDD to order {table.tdd_to_order}"
+    if table.percent_of == "rated":
+        total = "TRD over all solved orders"
+    return "current " + f"orders {ranges} and " * bool(ranges) + total
 
 
 def standard_coverage(standard: Standard, has_pcc: bool) -> str:
     """What can be said without a result."""
-    parts = [f"{voltage_orders(standard.voltage)}, to the neutral where there is one"]
-    if standard.current and has_pcc:
+    parts = []
+    if standard.voltage:
+        parts.append(f"{voltage_orders(standard.voltage)}, to the neutral where there is one")
+    if standard.current and (has_pcc or not parts):
         orders = [h for each in standard.current.classes for h in each.limits]
         parts.append(current_orders(standard.current, orders))
     return f"{standard.title} is checked for harmonics only: {'; '.join(parts)}."

@@ -9,6 +9,7 @@ from hpfcli.case.findings import some_of
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard, VoltageBand
 from hpfcli.errors import Fault, InputError
+from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
 from hpfcli.solvers.cautions import GENERIC, generic_designs
 from hpfcli.solving import solve, with_max_harmonic
@@ -19,73 +20,101 @@ from hpfcli.studies.open_angles import Spread, open_orders, open_parts
 
 __all__ = ["SNAPSHOT", "Compliance", "check_limits", "solve_and_check"]
 
+LEFT_TO_PCC = "It leaves out the `pcc`'s loci and increment limits: `hpf pcc` judges those."
+
 SNAPSHOT = (
     "This is one steady state. The standards judge statistics of measurements over a week, "
     "so it shows whether they can be met, not that they are."
 )
+NO_BOUND = "The law is a likely value and no bound: added as phasors with the case's angles"
 
 
 def solve_and_check(
-    case: Case, standard: Standard | None, method: str = "coupled", **options: Any
+    case: Case,
+    standard: Standard | None,
+    method: str = "coupled",
+    *,
+    summation: bool = False,
+    **options: Any,
 ) -> tuple[Result, Compliance | None]:
     """One solve serves both: the standard gets all its orders, and the result the case's own."""
-    if standard is None:
+    highest = highest_judged(case, standard)
+    if standard is None and highest == case.max_harmonic:
         return solve(case, method, **options), None
-    highest = max(case.max_harmonic, standard.highest_order)
+    progress = options.get("progress") or ignore_progress
     result = wide = solve(case, method, max_harmonic=highest, **options)
     try:
-        compliance = check_limits(wide, standard)
+        compliance = check_limits(wide, standard, summation, progress) if standard else None
     except InputError as error:
         raise InputError([*error.faults, *map(Fault, wide.findings)]) from None
     if highest > case.max_harmonic:
         reported = with_max_harmonic(wide.case, case.max_harmonic)
         result = Result(wide.solution, wide.method, wide.solver, reported)
         result.add_doubts(wide.findings, wide.assumptions)
-    result.warnings += [text for text in compliance.warnings if text not in result.warnings]
+    if compliance:
+        result.warnings += [text for text in compliance.warnings if text not in result.warnings]
     return result, compliance
 
 
-def check_limits(result: Result, standard: Standard) -> Compliance:
+def highest_judged(case: Case, standard: Standard | None) -> int:
+    """The order that a solve must reach."""
+    tables = standard, case.pcc.increment_limits if case.pcc else None
+    return max([case.max_harmonic, *(table.highest_order for table in tables if table)])
+
+
+def check_limits(
+    result: Result,
+    standard: Standard,
+    summation: bool = False,
+    progress: Progress = ignore_progress,
+) -> Compliance:
     """The result must reach the standard's highest order."""
-    checks = _Checks(result, standard)
+    checks = Checks(result, standard)
     compliance = checks.judged(abs(result.phase_voltages.phasors)).worst_first()
     if not len(compliance.h):
         message = f"{standard.title} has no limits for any node's voltage level"
         raise InputError(Fault(message, result.case.origin.file))
-    if scenario := result.case.origin.scenario:
-        compliance.scenario = np.full(len(compliance.h), scenario, object)
-    current = checks.current
-    nodes = np.concatenate([nodes for _, nodes in checks.bands] or [np.zeros(0, int)])
-    covered = [voltage_coverage(result, [b for b, _ in checks.bands], nodes)] * bool(len(nodes))
-    if current:
-        orders = current_orders(current.table, current.limits.keys() - {TOTAL})
-        covered.append(f"{orders}, at '{current.pcc.node}'")
-    compliance.coverage = f"This covers harmonics only: {'; '.join(covered)}."
-    compliance.remarks = [*(current.remarks if current else ()), *not_covered(result, nodes)]
+    coverage, remarks = [f"This covers harmonics only: {checks.covered()}."], checks.remarks()
+    if summation:
+        # Loaded only here, since it needs the small-signal model and scipy.
+        from hpfcli.studies.summation import MAGNITUDES_ONLY, summed
+
+        current, as_phasors = checks.current, compliance
+        highest = current.highest_order if current else result.max_harmonic
+        sizes = summed(result, current.site if current else None, highest, progress)
+        shares = current.with_harmonics(sizes.amperes) if current else None
+        compliance = checks.judged(sizes.volts, shares).worst_first()
+        compliance.is_summed = True
+        coverage.append(MAGNITUDES_ONLY)
+        remarks += sizes.remarks
+        if compliance.passed and not as_phasors.passed:
+            as_phasors.scenario = None
+            remarks.append(f"{NO_BOUND}, {as_phasors.describe()}.")
+    if (pcc := result.case.pcc) and (pcc.loci or pcc.increment_limits):
+        coverage.append(LEFT_TO_PCC)
+    compliance.coverage, compliance.remarks = " ".join(coverage), remarks
     compliance.findings = list(result.findings)
-    if generic_designs(result.case):
-        compliance.remarks.append(f"It assumes converters of {GENERIC}.")
-    compliance.warnings = [
-        *result.assumptions,
-        *checks.warnings,
-        *checks.large_orders_beyond(),
-    ]
-    checks.add_dependence_on_angles(compliance)
+    compliance.warnings = [*result.assumptions, *checks.warnings, *checks.large_orders_beyond()]
+    if not summation:
+        checks.add_dependence_on_angles(compliance)
     return compliance
 
 
-class _Checks:
+class Checks:
     """The limits that apply: `bands` with the nodes of each, and those of the `current`."""
 
-    def __init__(self, result: Result, standard: Standard) -> None:
+    def __init__(self, result: Result, standard: Standard, at_pcc: bool = False) -> None:
         self.result, self.standard = result, standard
         pcc, network = result.case.pcc, result.solution.network
         self.names = names = np.array(network.node_names, object)
         kilovolts = band_kilovolts(network.nominal_v)
-        left = np.ones(len(names), bool) if not (standard.at_pcc and pcc) else names == pcc.node
+        left = np.full(len(names), bool(standard.voltage))
+        if pcc and (at_pcc or standard.at_pcc):
+            left &= names == pcc.node
         self.bands: list[tuple[VoltageBand, Array]] = []
         for band in standard.voltage:
-            if len(nodes := np.flatnonzero(left & (kilovolts <= (band.up_to_kv or np.inf)))):
+            within = (kilovolts > (band.above_kv or 0)) & (kilovolts <= (band.up_to_kv or np.inf))
+            if len(nodes := np.flatnonzero(left & within)):
                 left[nodes] = False
                 self.bands.append((band, nodes))
         self.warnings = []
@@ -94,15 +123,45 @@ class _Checks:
                 f"{standard.title} has no limits for the voltage level of {np.count_nonzero(left)} "
                 f"node(s), such as '{names[left][0]}': they are not checked"
             )
-        self.current = None
-        if standard.current and pcc:
-            self.current = CurrentCheck(result, standard, standard.current, pcc)
-            self.warnings += self.current.warnings
-        elif standard.current:
-            self.warnings.append(
-                f"{standard.title}: the case names no `pcc`, so currents are not checked, and the "
-                "voltage limits are applied at every node"
-            )
+        self.current = self._current_check()
+
+    def _current_check(self) -> CurrentCheck | None:
+        standard, case = self.standard, self.result.case
+        table, pcc = standard.current, case.pcc
+        if table is None:
+            return None
+        if pcc and (pcc.demand_current_a or table.percent_of == "rated"):
+            current = CurrentCheck(self.result, standard, table, pcc)
+            self.warnings += current.warnings
+            return current
+        lack = "the `pcc` has no `demand_current_a`" if pcc else "the case names no `pcc`"
+        if not standard.voltage:
+            message = f"{standard.title} limits only the current at a site's connection, but {lack}"
+            hint = "" if pcc else "add `pcc: {node: NODE}`"
+            raise InputError(Fault(message, *case.origin.place("pcc", "node"), hint=hint))
+        where = "" if pcc else ", and the voltage limits are applied at every node"
+        self.warnings.append(f"{standard.title}: {lack}, so currents are not checked{where}")
+        return None
+
+    @property
+    def _nodes(self) -> Array:
+        return np.concatenate([nodes for _, nodes in self.bands] or [np.zeros(0, int)])
+
+    def covered(self) -> str:
+        parts = []
+        if self.bands:
+            parts.append(voltage_coverage(self.result, [b for b, _ in self.bands], self._nodes))
+        if current := self.current:
+            orders = current_orders(current.table, current.limits.keys() - {TOTAL})
+            parts.append(f"{orders}, at '{current.pcc.node}'")
+        return "; ".join(parts)
+
+    def remarks(self) -> list[str]:
+        remarks = list(self.current.remarks) if self.current else []
+        remarks += not_covered(self.result, self._nodes)
+        if generic_designs(self.result.case):
+            remarks.append(f"It assumes converters of {GENERIC}.")
+        return remarks
 
     def _percent(self, volts: Array) -> Array:
         """Of each row's fundamental, and NaN where it is no phase."""
@@ -126,9 +185,12 @@ class _Checks:
             )
         element, is_current, h, value, limit = map(np.concatenate, zip(*columns, strict=True))
         rows = ~np.isnan(value)
-        return Compliance(
+        compliance = Compliance(
             self.standard, element[rows], is_current[rows], h[rows], value[rows], limit[rows]
         )
+        if scenario := self.result.case.origin.scenario:
+            compliance.scenario = np.full(len(compliance.h), scenario, object)
+        return compliance
 
     def large_orders_beyond(self) -> list[str]:
         """Among all solved orders, which may go beyond the result's."""
@@ -163,6 +225,7 @@ class _Checks:
         where = f"angles that the case does not give, in {some_of([*unknown])}"
         if other.passed != passed:
             outcome = "every limit might be kept"
+            other.scenario = None  # a warning's scenarios are named where they are merged
             if passed:
                 bound = "by a linear estimate" if result.case.rectifiers else "at worst"
                 outcome = f"{bound} {other.worst_first().describe()}"

@@ -1,6 +1,7 @@
 """The site behind the point of common coupling: its current, generation and fault level."""
 
 from collections.abc import Callable, Collection
+from functools import cached_property
 
 import numpy as np
 
@@ -101,6 +102,43 @@ class Site:
         """The positions of the generators that are on the supply's side."""
         return [i for i, x in enumerate(self.network.case.generators) if x.node in self._supply]
 
+    @cached_property
+    def nodes(self) -> set[str]:
+        return reachable([self.node], self._neighbours) - self._supply
+
+    @property
+    def is_supplied(self) -> bool:
+        connected = reachable([self.node], self._neighbours)
+        sources = enumerate(self.network.case.sources)
+        return any(x.node in connected for place, x in sources if place not in self.own_sources)
+
+    @cached_property
+    def ports(self) -> Array:
+        """The voltages of the node's conductors that are not grounded, by their index."""
+        return np.array(sorted(set(self.network.conductors_of(self.node).values()) - {GROUNDED}))
+
+    @cached_property
+    def phases(self) -> Array:
+        """[phase, port]: 1 where a port is that phase."""
+        conductors = self.network.conductors_of(self.node)
+        return 1.0 * np.array([self.ports == conductors.get(phase, GROUNDED) for phase in "abc"])
+
+    def owns(self, group: Branches) -> Array:
+        """By entry."""
+        section, owners = group.section, group.owner.tolist()
+        if section == "references":
+            return np.zeros(len(owners), bool)
+        if section == "sources":
+            return np.isin(owners, self.own_sources)
+        elements = getattr(self.network.case, section)
+        ends = (self._joined.get((section, owner)) or [elements[owner].node] for owner in owners)
+        return np.array([self.nodes.issuperset(each) for each in ends], bool)
+
+    def entries_at_ports(self, group: Branches) -> Array:
+        """Those of the site's that touch a port."""
+        touching = np.flatnonzero(np.isin([group.start, group.end], self.ports).any(axis=(0, 2)))
+        return touching[self.owns(group.select(touching))]
+
     def _likely_own(self) -> list[int]:
         network, node = self.network, self.node
         case, connected = network.case, reachable([node], self._neighbours)
@@ -191,8 +229,7 @@ class Site:
     def generation_va(self, result: Result, inverters_only: bool) -> float:
         """Converters that feed in and generators count with their rating, and the rest with what
         they deliver."""
-        case = self.network.case
-        nodes = reachable([self.node], self._neighbours) - self._supply
+        case, nodes = self.network.case, self.nodes
         generation = [
             case.cider_types[each.type].rated_kva * 1e3
             for each in case.ciders

@@ -1,6 +1,7 @@
 """A case in all its scenarios, and the worst of them for each limit and each rating."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,9 +17,11 @@ from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
 from hpfcli.studies.compliance import Compliance, in_scenario
 from hpfcli.studies.duty import Check, Duty, equipment_duty
-from hpfcli.studies.limits import solve_and_check
+from hpfcli.studies.limits import LEFT_TO_PCC, NO_BOUND, solve_and_check
 from hpfcli.studies.screen import screen_warnings
 from hpfcli.ties import NOISE_PERCENT, NOISE_PU, RELATIVE, largest
+
+_DUTY_AS_PHASORS = "The duty is that of the phasor solution, not of the summation law."
 
 
 @dataclass
@@ -52,16 +55,21 @@ def worst_case(
     *,
     screen: bool = True,
     keep_results: bool = True,
+    summation: bool = False,
 ) -> WorstCase:
+    """With `summation` the limits are judged by that law. The `results` stay phasors."""
     cases = all_scenarios(case)
     names = [each.origin.scenario for each in cases]
     results: list[Result] = []
     verdicts, warnings, findings = [], [], []
     for each in cases:
-        result, compliance = solve_scenario(each, standard, method, progress)
+        result, compliance = solve_scenario(each, standard, method, progress, summation)
         if screen:
             result.warnings += screen_warnings(result)
-        verdicts.append((compliance, equipment_duty(result)))
+        duty = equipment_duty(result)
+        if summation and duty.checks:
+            duty.remarks.append(_DUTY_AS_PHASORS)
+        verdicts.append((compliance, duty))
         warnings.append(result.warnings)
         findings.append(result.findings)
         if keep_results or not results:
@@ -79,12 +87,21 @@ def worst_case(
 
 
 def solve_scenario(
-    case: Case, standard: Standard | None, method: str, progress: Progress
+    case: Case, standard: Standard | None, method: str, progress: Progress, summation: bool = False
 ) -> tuple[Result, Compliance | None]:
     """A failure names the scenario."""
     where = in_scenario(case.origin.scenario)
+    with naming_scenario(case):
+        return solve_and_check(
+            case, standard, method, summation=summation, progress=lambda x: progress(x + where)
+        )
+
+
+@contextmanager
+def naming_scenario(case: Case) -> Iterator[None]:
+    where = in_scenario(case.origin.scenario)
     try:
-        return solve_and_check(case, standard, method, progress=lambda text: progress(text + where))
+        yield
     except NoSolutionError as error:
         raise NoSolutionError(f"{where.lstrip()}: {error}" if where else str(error)) from None
     except InputError as error:
@@ -119,10 +136,10 @@ def worst_compliance(names: Sequence[str], each: Sequence[Compliance]) -> Compli
     worst = every.select(candidates[first]).worst_first()
 
     governing = list(names).index(worst.record(0)["scenario"])
-    named = [name for name in names if name != AS_WRITTEN]
-    taken = f"{len(named)} scenario{'s' * (len(named) > 1)}"
-    taken = "the case as written and " * (AS_WRITTEN in names) + taken
-    worst.coverage = f"{each[governing].coverage} Each value is the worst of {taken}."
+    coverage = each[governing].coverage
+    if LEFT_TO_PCC not in coverage and any(LEFT_TO_PCC in x.coverage for x in each):
+        coverage += f" {LEFT_TO_PCC}"
+    worst.coverage = f"{coverage} {worst_of(names)}"
     # Most remarks hold figures of their own scenario, and only the governing one's matter.
     common = set.intersection(*(set(x.remarks) for x in each))
     remarks = [
@@ -135,8 +152,15 @@ def worst_compliance(names: Sequence[str], each: Sequence[Compliance]) -> Compli
     return worst
 
 
+def worst_of(names: Sequence[str]) -> str:
+    named = [name for name in names if name != AS_WRITTEN]
+    taken = f"{len(named)} scenario{'s' * (len(named) > 1)}"
+    taken = "the case as written and " * (AS_WRITTEN in names) + taken
+    return f"Each value is the worst of {taken}."
+
+
 def _is_scope(remark: str) -> bool:
-    return remark.startswith(("De-energised", "It assumes"))
+    return remark.startswith(("De-energised", "It assumes", NO_BOUND))
 
 
 def worst_duty(each: Sequence[Duty]) -> Duty:

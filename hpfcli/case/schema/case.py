@@ -22,6 +22,7 @@ from hpfcli.case.schema.shunts import Capacitor, Filter, Reactor
 from hpfcli.case.schema.sources import Source
 from hpfcli.case.schema.spectra import Spectrum
 from hpfcli.case.schema.standards import Standard
+from hpfcli.case.schema.summation import Summation
 from hpfcli.case.schema.transformers import Transformer
 from hpfcli.errors import Fault, InputError, did_you_mean
 
@@ -123,7 +124,10 @@ class Case(Schema):
         None,
         description="Limits that `run`, `report`, `batch` and `sweep` apply: a name or a file.",
     )
-    pcc: Pcc | None = Field(None, description="Point of common coupling, for current limits.")
+    pcc: Pcc | None = Field(
+        None, description="Point of common coupling, for current limits and `hpf pcc`."
+    )
+    summation: Summation | None = Field(None, description="Groups for the summation law.")
     expect: Expectations | None = Field(None, description="Expectations for `hpf batch`.")
 
     _origin: Origin = PrivateAttr(Origin())

@@ -2,16 +2,25 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from hpfcli.case.bounds import MAX_LOCI
 from hpfcli.case.schema.fields import AnyCase, Name, NonNegative, Positive, Schema
+from hpfcli.case.schema.loci import Locus, check_no_overlap
+from hpfcli.case.schema.standards import VoltageLimits
 
 
 class Pcc(Schema):
     """The point of common coupling. All that lies beyond it, seen from the sources, is the site."""
 
     node: Name = Field(description="Its node.")
-    demand_current_a: Positive = Field(description="Maximum demand current, per phase.")
+    demand_current_a: Positive = Field(
+        default_factory=float,  # zero, which no case can give, stands for none
+        description="Maximum demand current, per phase. IEEE 519's current limits need it.",
+    )
+    rated_current_a: Positive | None = Field(
+        None, description="Per phase, for IEEE 1547. By default that of the site's generation."
+    )
     short_circuit_current_a: Positive | None = Field(
         None, description="Three-phase. By default it is computed from the sources and the grid."
     )
@@ -23,6 +32,30 @@ class Pcc(Schema):
     generation_kva: NonNegative | None = Field(
         None, description="The site's generation. By default it is summed from the case."
     )
+    loci: list[Locus] = Field(
+        [],
+        description=f"For `hpf pcc`: the grid's impedance, in up to {MAX_LOCI} ranges of orders.",
+    )
+    increment_limits: VoltageLimits | None = Field(
+        None,
+        description="For `hpf pcc`: limits of the voltage that the site's own emission causes.",
+    )
+
+    @field_validator("loci", mode="before")
+    @classmethod
+    def _count_loci(cls, loci: object) -> object:
+        if isinstance(loci, list) and len(loci) > MAX_LOCI:
+            raise ValueError(f"{len(loci):,} loci are more than the limit of {MAX_LOCI}")
+        return loci
+
+    @field_validator("loci")
+    @classmethod
+    def _check_loci(cls, loci: list[Locus]) -> list[Locus]:
+        check_no_overlap(loci)
+        return loci
+
+    def locus_at(self, h: int) -> Locus | None:
+        return next((each for each in self.loci if each.from_h <= h <= each.to_h), None)
 
 
 class ThdBound(Schema):

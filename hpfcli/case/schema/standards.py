@@ -1,7 +1,7 @@
 """Tables of harmonic limits: the bundled standards, and a user's own in the same form."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, WithJsonSchema, model_validator
 
@@ -46,10 +46,9 @@ class OrderLimits(Schema):
         return dict(sorted({h: x for row in self.orders for h, x in row.limits.items()}.items()))
 
 
-class VoltageBand(OrderLimits):
-    """Limits in per cent of the fundamental. A node takes the first band that reaches it."""
+class VoltageLimits(OrderLimits):
+    """Limits in per cent of the fundamental."""
 
-    up_to_kv: Positive | None = Field(None, description="Highest nominal line-to-line voltage.")
     thd_percent: Positive | None = Field(None, description="Limit of THD.")
     thd_to_order: Order = Field(40, description="Highest order in that THD.")
 
@@ -59,12 +58,23 @@ class VoltageBand(OrderLimits):
             raise ValueError("missing key: give orders or thd_percent")
         return self
 
+    @property
+    def highest_order(self) -> int:
+        return max([*self.limits, self.thd_to_order if self.thd_percent else 1])
+
+
+class VoltageBand(VoltageLimits):
+    """Limits in per cent of the fundamental. A node takes the first band that reaches it."""
+
+    above_kv: Positive | None = Field(None, description="It is not for this voltage or less.")
+    up_to_kv: Positive | None = Field(None, description="Highest nominal line-to-line voltage.")
+
 
 class CurrentClass(OrderLimits):
-    """Limits in per cent of the demand current. The first class that fits applies."""
+    """Limits in per cent of the demand or rated current. The first class that fits applies."""
 
     below_ratio: Positive | None = Field(None, description="For Isc over demand below this.")
-    tdd_percent: Positive = Field(description="Limit of total demand distortion.")
+    tdd_percent: Positive = Field(description="Limit of total demand, or rated, distortion.")
 
 
 class EvenOrders(Schema):
@@ -88,10 +98,17 @@ class CurrentLimits(Schema):
     """Limits of the current at the point of common coupling."""
 
     up_to_kv: Positive | None = Field(None, description="Highest voltage that they are for.")
+    percent_of: Literal["demand", "rated"] = Field(
+        "demand", description="The base current. With `rated`, the total holds all solved orders."
+    )
     tdd_to_order: Order = Field(50, description="Highest order in the total demand distortion.")
     even_orders: list[EvenOrders] = Field([], description="Tighter limits for even orders.")
     generation: GenerationRule | None = Field(None, description="The rule for generating sites.")
     classes: list[CurrentClass] = Field(min_length=1, description="By short-circuit ratio.")
+
+    @property
+    def total_name(self) -> str:
+        return "trd" if self.percent_of == "rated" else "tdd"
 
 
 class Standard(Schema):
@@ -101,8 +118,14 @@ class Standard(Schema):
     edition: Name = Field("own table", description="Named in every verdict.")
     note: str = Field("", description="Shown with every verdict.")
     at_pcc: bool = Field(False, description="If the case has a `pcc`, check voltages only there.")
-    voltage: list[VoltageBand] = Field(min_length=1, description="By voltage level.")
+    voltage: list[VoltageBand] = Field([], description="By voltage level.")
     current: CurrentLimits | None = Field(None, description="They need the case's `pcc`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.voltage or self.current):
+            raise ValueError("missing key: give voltage or current")
+        return self
 
     @property
     def title(self) -> str:
@@ -110,7 +133,7 @@ class Standard(Schema):
 
     @property
     def highest_order(self) -> int:
-        tables = [*self.voltage, *(self.current.classes if self.current else ())]
-        totals = [band.thd_to_order for band in self.voltage if band.thd_percent]
-        totals += [self.current.tdd_to_order] if self.current else []
-        return max([*totals, *(h for table in tables for h in table.limits)])
+        orders = [band.highest_order for band in self.voltage]
+        if current := self.current:
+            orders += [current.tdd_to_order, *(h for each in current.classes for h in each.limits)]
+        return max(orders)

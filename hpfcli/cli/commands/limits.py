@@ -9,6 +9,7 @@ from hpfcli.cli import options
 @options.case_argument
 @options.standard_option
 @options.method_option
+@options.summation_option
 @options.fail_on_duty_option
 @options.out_option
 @options.json_option
@@ -16,6 +17,7 @@ def command(
     path: Path,
     standard: str | None,
     method: str,
+    summation: bool,
     fail_on_duty: bool,
     out: Path | None,
     as_json: bool,
@@ -33,7 +35,7 @@ def command(
     job = Job(path, out, as_json)
     if (table := job.standard(standard)) is None:
         raise click.UsageError("the case names no standard, so give --standard")
-    worst = job.solve_scenarios(table, method, keep_results=False)
+    worst = job.solve_scenarios(table, method, keep_results=False, summation=summation)
     compliance, duty = worst.compliance, worst.duty
     assert compliance is not None
     job.warn(*duty.warnings)
