@@ -6,8 +6,7 @@ import json
 
 import numpy as np
 import pytest
-import yaml
-from helpers import ROOT, bundled, case_of, solved, source, write_case
+from helpers import bundled, case_of, solved, source, write_case
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.path import Path
@@ -177,12 +176,6 @@ def test_worst_points_against_full_solves(name, h, sector, tolerance):
     assert worst.value == pytest.approx(percent_at(again, node, h), rel=tolerance)
 
 
-def four_wires():
-    """A neighbour and the site share a feeder, and the site is unbalanced."""
-    data = yaml.safe_load((ROOT / "tests/data/faults/verdicts/four-wire.yaml").read_text())
-    return data
-
-
 @pytest.mark.parametrize("vector_group", ["Dyn11", "Dy11", "Dd0"])
 def test_parts_against_solves_without_the_site_and_without_its_emission(vector_group):
     def emitter(name, node, amperes, **keys):
@@ -214,6 +207,47 @@ def test_parts_against_solves_without_the_site_and_without_its_emission(vector_g
         }
         for name, phasors in expected.items():
             assert figures.sizes[name].by_phase == pytest.approx(abs(phasors), abs=1e-6), (h, name)
+
+
+def test_a_locus_on_four_wires():
+    """The site's current returns in the neutral, and so does a neighbour's."""
+    own, mutual = 0.3 + 0.75j, 0.05 + 0.68j
+    per_km = np.where(np.eye(4), own, mutual)
+    data = site(z_ohm=0.01)
+    data["line_types"] = {
+        "four": {"r_ohm_per_km": per_km.real.tolist(), "x_ohm_per_km": per_km.imag.tolist()}
+    }
+    data["lines"] = [{"from": "A", "to": "B", "type": "four", "length_m": 200}]
+    data["switches"] = [{"from": "B", "to": "C", "phases": "abcn"}]
+    (device,) = data["devices"]
+    data["devices"] = [device | {"node": "C", "phases": "a"}]
+    data["devices"] += [
+        {"name": "E", "node": "B", "phases": "b", "table": [{"h": 7, "current_a": 3}]}
+    ]
+    feeder = 0.2 * complex((own - mutual).real, 7 * (own - mutual).imag)
+    z = feeder + 0.3 - 0.1j
+    point = {"z_ohm": abs(z), "angle_deg": float(np.degrees(np.angle(z)))}
+    result = solved(data | {"pcc": {"node": "C", "loci": [point]}})
+    figures = by_order(result)[7]
+    assert figures.case_total == pytest.approx(percent_at(result, "C", 7))
+    assert figures.case_ohm == pytest.approx(feeder + 0.01 * (0.2 + 7j) / np.hypot(0.2, 1))
+    # A locus holds the background, so the neighbour must be silent for a full solve to agree.
+    data["devices"].pop()
+    figures = by_order(solved(data | {"pcc": {"node": "C", "loci": [point]}}))[7]
+    again = solved(with_grid(data, 7, z - feeder))
+    assert figures.sizes["total"].value == pytest.approx(percent_at(again, "C", 7))
+
+
+def test_a_close_verdict_on_rectifiers_is_doubted():
+    data = {"max_harmonic": 7, "sources": [source()]}
+    data["rectifiers"] = [{"name": "R", "node": "A", "p_kw": 20, "ac_choke_percent": 4}]
+    pcc = {"node": "A", "loci": [{"short_circuit_mva": [2, 4], "r_over_x": 0.5}]}
+    found = by_order(solved(data | {"pcc": pcc}))[5].sizes["increment"].value
+    for factor, is_close in ((1.1, True), (2, False)):
+        limits = {"increment_limits": {"orders": [{"h": 5, "percent": factor * found}]}}
+        assessment = assess([solved(data | {"pcc": pcc | limits})], None)
+        assert assessment.passed
+        assert any("nearer to a limit" in text for text in assessment.warnings) == is_close
 
 
 def test_without_loci_the_total_is_what_limits_judges():
@@ -278,6 +312,10 @@ def test_sites_that_cannot_be_assessed():
     for each in (*data["sources"], *data["devices"]):
         each["phases"] = "a"
     with pytest.raises(InputError, match="for three phases"):
+        by_order(solved(data))
+    data = site(own_sources=["G"])
+    data["sources"].append(source(name="G", z_ohm=0))
+    with pytest.raises(InputError, match="ideal source of the site's own"):
         by_order(solved(data))
     island = bundled("island")
     with pytest.raises(InputError, match="no source supplies"):

@@ -136,6 +136,8 @@ def _cell(record: Record, key: str) -> str:
     value = record[key]
     if isinstance(value, str):
         return value
+    if key == "amplification" and record["background_percent"] < VISIBLE_PERCENT:
+        return "-"
     if value == math.inf:
         return "no bound"
     if key.endswith("_ohm"):

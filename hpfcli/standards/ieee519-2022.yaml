@@ -15,7 +15,7 @@ current:
     warning: >-
       this edition sends a site whose inverter-based generation is 10 % of its demand or more to
       IEEE 1547 or IEEE 2800 for its current limits. Those are not checked: the strictest row
-      stands in for them
+      stands in for them (`--standard ieee1547-2018` checks the first)
   even_orders:
   - {up_to_h: 6, factor: 0.5}
   - {up_to_h: 50, factor: 1}

@@ -28,9 +28,12 @@ _ON_LOCI = (
     "and the background held. THD takes all those points at once, so it is on the safe side."
 )
 _RECTIFIERS = (
-    "For rectifiers that is an estimate, which is poor far from the case's own grid. To confirm a "
-    "point, give it as the source's impedance and solve again."
+    "On a locus, that is only an estimate for rectifiers. To confirm a point, put a source with "
+    "that impedance (`per_order`) at the node and solve again."
 )
+_FIXED = "With this method, converters and rectifiers are fixed currents that answer no grid."
+# By this factor the linear figure of a rectifier may be off on a locus (docs/connection.md).
+_RECTIFIER_ERROR = 1.25
 
 
 def reaching_limits(case: Case, standard: Standard | None) -> Case:
@@ -80,7 +83,7 @@ def assess(
     judged = to_standard or to_own
     remarks = merged_texts(names, (each.remarks for each in studied))
     remarks += judged.remarks if judged else []
-    remarks += [standard.note] if standard and standard.note else []
+    remarks += [standard.note] if standard and to_standard and standard.note else []
     return Assessment(
         ", ".join(dict.fromkeys(_pcc_of(result.case).node for result in results)),
         summation,
@@ -110,10 +113,14 @@ def _study(
     if (needed := highest_judged(case, standard)) > result.max_harmonic:
         raise InputError(f"the limits need a result that reaches order {needed}")
     connection = Connection(result, pcc, summation)
+    warnings = [*solved.assumptions, *connection.site.warnings]
     checks = Checks(result, standard, at_pcc=True) if standard else None
     if standard and checks and not (checks.bands or checks.current):
         message = f"{standard.title} has no limits for the voltage level of node '{pcc.node}'"
-        raise InputError(Fault(message, *case.origin.place("pcc", "node"), "pcc"))
+        if not pcc.increment_limits:
+            raise InputError(Fault(message, *case.origin.place("pcc", "node"), "pcc"))
+        warnings.append(f"{message}: the total is not judged")
+        checks = None
 
     highest = checks.current.highest_order if checks and checks.current else result.max_harmonic
     excited = connection.emitters.excited(highest)
@@ -137,9 +144,13 @@ def _study(
     ]
     coverage = [f"This covers harmonics only: {'; '.join(covered)}."] * bool(covered)
     coverage.append(_grid_taken(on_loci, highest))
-    warnings = [*solved.assumptions, *connection.site.warnings]
     warnings += [*checks.warnings, *checks.large_orders_beyond()] if checks else []
     warnings += _loci_warnings(pcc, orders, undamped, highest)
+    if case.rectifiers and on_loci and _is_close(outcome):
+        warnings.append(
+            "the verdict is nearer to a limit than the linear model of rectifiers can tell on a "
+            "locus: confirm the worst points by solving with them"
+        )
     if not summation and (unknown := open_orders(case)):
         warnings.append(
             f"the case gives no angles in {some_of([*unknown])}, so shares are added as phasors "
@@ -149,7 +160,15 @@ def _study(
     remarks += law_remarks(case.summation, is_linearised=False) if summation else []
     if connection.emitters.is_linearised:
         remarks.append(LINEARISED + f" {_RECTIFIERS}" * bool(case.rectifiers and on_loci))
+    elif result.method == "decoupled" and (case.ciders or case.rectifiers):
+        remarks.append(_FIXED)
     return _Studied(outcome, coverage, remarks, list(dict.fromkeys(warnings)))
+
+
+def _is_close(outcome: InScenario) -> bool:
+    checks = filter(None, (outcome.to_standard, outcome.to_increment_limits))
+    share = max((each.value[0] / each.limit[0] for each in checks), default=0)
+    return bool(1 / _RECTIFIER_ERROR < share < _RECTIFIER_ERROR)
 
 
 def _as_standard(pcc: Pcc) -> Standard:

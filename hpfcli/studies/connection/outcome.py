@@ -94,7 +94,7 @@ class InScenario:
 def _by_order(compliance: Compliance | None, is_current: bool) -> dict[int, dict[str, Any]]:
     if compliance is None:
         return {}
-    rows = np.flatnonzero(compliance.is_current == is_current)
+    rows = np.flatnonzero(compliance.is_current == is_current).tolist()
     return {int(compliance.h[row]): compliance.record(row) for row in rows}
 
 
@@ -128,7 +128,9 @@ class Assessment:
     def verdict(self) -> str:
         texts = []
         if total := self.to_standard:
-            texts.append(_judgement("The total", total, f"the limits of {total.standard.title}"))
+            texts.append(
+                _judgement("The connection", total, f"the limits of {total.standard.title}")
+            )
         if increment := self.to_increment_limits:
             texts.append(_judgement("The site's increment", increment, "its own limits"))
         if not texts:
