@@ -20,7 +20,7 @@ from hpfcli.output.run import run_output
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.studies.duty import equipment_duty
-from hpfcli.studies.limits import solve_and_check
+from hpfcli.studies.limits import LEFT_TO_PCC, solve_and_check
 from hpfcli.studies.screen import screen_warnings
 
 _IMPORTED_ON_DEMAND = ("scipy.sparse.linalg", "scipy.special", "hpfcli.studies.stability")
@@ -92,6 +92,8 @@ class Judge:
         outcome.problems += [text for bound in expect.thd for text in _broken_bounds(result, bound)]
         if compliance and not compliance.passed:
             outcome.problems.append(compliance.verdict)
+        if case.pcc and (case.pcc.loci or case.pcc.increment_limits):
+            result.warnings.append(f"A batch judges the case's own grid. {LEFT_TO_PCC}")
         if expect.stable is None:
             result.warnings += screen_warnings(result)
         else:

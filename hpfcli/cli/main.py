@@ -29,6 +29,7 @@ _COMMANDS = (
     "contributions",
     "admittance",
     "limits",
+    "pcc",
     "report",
     "batch",
     "sweep",

@@ -13,9 +13,11 @@ from hpfcli.report.dynamics import stability_table, verification_tables
 from hpfcli.report.equipment import branch_table, duty_tables
 from hpfcli.report.frequency import resonance_table, scenario_resonance_table
 from hpfcli.report.limits import limits_table, violations_table
+from hpfcli.report.pcc import pcc_tables
 from hpfcli.report.plots.dynamics import verification_figures
 from hpfcli.report.plots.frequency import overlay_figure, scan_figure
 from hpfcli.report.plots.grid import grid_figures
+from hpfcli.report.plots.pcc import pcc_figure
 from hpfcli.report.plots.spectra import (
     comparison_figures,
     limits_figure,
@@ -35,6 +37,7 @@ _CAPTIONS = {
     "grid": "Single-line diagram. Each busbar has the colour of its worst scenario and order.",
     "grid-overview": "Every node, from the source on the left outwards.",
     "limits": "The nodes nearest to a limit, each in its worst phase and scenario.",
+    "pcc": "What the supply brings, what the site adds, and the total.",
     "spectra": "The harmonics of the most distorted node and resources.",
     "waveforms": "One period of the same quantities.",
     "methods-voltage": "Voltages by each method. Angles of phasors below 0.001 p.u. are left out.",
@@ -58,6 +61,7 @@ def report_html(study: FullStudy) -> bytes:
         "Summary": summary(study),
         "Grid": _drawn(study, grid_figures(case, study.worst.results, study.worst.compliance)),
         "Harmonic limits": _limits(study),
+        "Point of connection": _connection(study),
         "Equipment": _equipment(study),
         "Resonances": _resonances(study),
         "Voltages and currents": _spectra(study),
@@ -102,6 +106,15 @@ def _limits(study: FullStudy) -> list[str]:
     return _drawn(study, {"limits": limits_figure(compliance)}) + tables
 
 
+def _connection(study: FullStudy) -> list[str]:
+    if not (found := study.connection) or not study.is_distorted:
+        return []
+    parts = _drawn(study, {"pcc": pcc_figure(found)}) + _tables(*pcc_tables(found))
+    said = study.worst.compliance.remarks if study.worst.compliance else []
+    remarks = [text for text in found.remarks if text not in said + assumptions(study)]
+    return [*parts, page.bullets("Method", remarks)]
+
+
 def _equipment(study: FullStudy) -> list[str]:
     parts = _tables(*duty_tables(study.worst.duty))
     if study.result.branches.names:
@@ -123,7 +136,10 @@ def _resonances(study: FullStudy) -> list[str]:
 
 def _spectra(study: FullStudy) -> list[str]:
     result = study.result
-    parts = _which_scenario(study) + _tables(*result_tables(result))
+    parts = _which_scenario(study)
+    if study.wishes.summation:
+        parts.append(page.paragraph("These are phasors with the case's angles, and not summed."))
+    parts += _tables(*result_tables(result))
     if study.is_distorted:
         figures = {"spectra": spectra_figure(result), "waveforms": waveform_figure(result)}
         parts += _drawn(study, figures)

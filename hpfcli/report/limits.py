@@ -46,10 +46,11 @@ def violations_table(compliance: Compliance, most: int = 25) -> Table:
 
     def names(rows: list[int]) -> str:
         parts = []
-        for quantity, total in (("voltage", "THD"), ("current", "TDD")):
+        for quantity in ("voltage", "current"):
             own = [row for row in rows if compliance.is_current[row] == (quantity == "current")]
-            orders = sorted(compliance.h[own].tolist(), key=lambda h: h or math.inf)
-            parts += [f"{quantity} {', '.join(str(h or total) for h in orders)}"] * bool(own)
+            own.sort(key=lambda row: compliance.h[row] or math.inf)
+            orders = ", ".join(str(compliance.record(row)["h"]).upper() for row in own)
+            parts += [f"{quantity} {orders}"] * bool(own)
         return "; ".join(parts)
 
     cells = [

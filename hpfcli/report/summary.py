@@ -1,7 +1,8 @@
 """The report's first page: scope, verdicts, scenarios, what binds and what was assumed."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from hpfcli.case.findings import singular, some_of
 from hpfcli.case.scenarios import AS_WRITTEN
@@ -31,6 +32,12 @@ _COUNTED = {
     "capacitors": "capacitor bank",
     "filters": "filter",
 }
+
+
+class _Binding(NamedTuple):
+    percent: float
+    passed: bool
+    texts: list[str]
 
 
 def summary(study: FullStudy) -> list[str]:
@@ -70,14 +77,19 @@ def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def _share(compliance: Compliance | None) -> float | None:
-    return 100 * compliance.value[0] / compliance.limit[0] if compliance else None
+def _share(checks: list[Compliance | None]) -> float | None:
+    return max((100 * (x.value / x.limit).max() for x in checks if x), default=None)
 
 
 def scenario_table(study: FullStudy, most: int | None = None) -> Table:
     worst = study.worst
     thd = [highest_thd(each)[0] for each in worst.results]
-    shares = [_share(compliance) for compliance, _ in worst.by_scenario]
+    checks = [[compliance] for compliance, _ in worst.by_scenario]
+    for own, each in zip(
+        checks, study.connection.scenarios if study.connection else (), strict=False
+    ):
+        own += [each.to_standard, each.to_increment_limits]
+    shares = list(map(_share, checks))
     shown, note = list(range(len(thd))), ""
     if most and len(shown) > most:
         badness = [x if share is None else share for x, share in zip(thd, shares, strict=True)]
@@ -86,10 +98,10 @@ def scenario_table(study: FullStudy, most: int | None = None) -> Table:
     rows: list[list[str]] = []
     failed = []
     for place in shown:
-        name, (compliance, duty) = worst.scenarios[place], worst.by_scenario[place]
+        name, (_, duty) = worst.scenarios[place], worst.by_scenario[place]
         changes = "none" if name == AS_WRITTEN else _changes(study.case.scenarios[name], bool(most))
         of_rating = 100 * duty.judged[0].share if duty.judged else None
-        failed += [len(rows)] * (not duty.passed or not (compliance is None or compliance.passed))
+        failed += [len(rows)] * any(not each.passed for each in (duty, *checks[place]) if each)
         numbers = number(thd[place]), number(shares[place], ".0f"), number(of_rating, ".0f")
         rows.append([name, changes, *numbers])
     columns = ["Scenario", "Changes", "Highest\nTHD %", "Of a\nlimit %", "Of a\nrating %"]
@@ -112,28 +124,35 @@ def _change(path: str, value: Any) -> str:
     return f"{rest or section} {shown}"
 
 
+def _nearest_orders(compliance: Compliance, voltage: str) -> Iterator[_Binding]:
+    kinds: dict[tuple[bool, int], int] = {}
+    for row, kind in enumerate(zip(compliance.is_current, compliance.h, strict=True)):
+        kinds.setdefault(kind, row)
+    for row in list(kinds.values())[:_BINDING_SHOWN]:
+        each = compliance.record(row)
+        order = f"order {each['h']}" if compliance.h[row] else each["h"].upper()
+        value, limit = each["value_percent"], each["limit_percent"]
+        quantity = "current" if compliance.is_current[row] else voltage
+        texts = [f"{quantity}, {order}", each["element"], each["scenario"]]
+        texts += [f"{number(value)} %", f"{number(limit, '.3g')} %"]
+        yield _Binding(100 * value / limit, each["passed"], texts)
+
+
 def _binding(study: FullStudy) -> Table:
     """The orders and the ratings that are nearest to their limit, or furthest past it."""
-    entries: list[tuple[float, bool, list[str]]] = []
-    if compliance := study.worst.compliance:
-        kinds: dict[tuple[bool, int], int] = {}
-        for row, kind in enumerate(zip(compliance.is_current, compliance.h, strict=True)):
-            kinds.setdefault(kind, row)
-        for row in list(kinds.values())[:_BINDING_SHOWN]:
-            each = compliance.record(row)
-            order = f"order {each['h']}" if compliance.h[row] else each["h"].upper()
-            value, limit = each["value_percent"], each["limit_percent"]
-            texts = [f"{each['quantity']}, {order}", each["element"], each["scenario"]]
-            texts += [f"{number(value)} %", f"{number(limit, '.3g')} %"]
-            entries.append((100 * value / limit, each["passed"], texts))
+    checks = {"voltage": study.worst.compliance}
+    if (connection := study.connection) and study.case.pcc:
+        checks["increment"] = connection.to_increment_limits
+        checks["voltage on the locus"] = connection.to_standard if study.case.pcc.loci else None
+    entries = [x for name, each in checks.items() if each for x in _nearest_orders(each, name)]
     judged = study.worst.duty.judged
     # A capacitor is always near its rated voltage, so only the first that passes is of interest.
     for check in [x for x in judged if not x.passed][:_BINDING_SHOWN] or judged[:1]:
         words, unit = QUANTITIES[check.quantity]
         texts = [words, check.element, check.scenario]
         texts += [f"{number(check.value, '.1f')} {unit}", f"{number(check.limit, '.4g')} {unit}"]
-        entries.append((100 * check.share, bool(check.passed), texts))
-    entries = [each for each in entries if each[0] >= 0.5]
+        entries.append(_Binding(100 * check.share, bool(check.passed), texts))
+    entries = [each for each in entries if each.percent >= 0.5]
     order_of = ranked([share for share, _, _ in entries], NOISE_PERCENT)[:_BINDING_SHOWN]
     shown = [entries[place] for place in order_of]
     columns = ["Quantity", "At", "Scenario", "Value", "Limit", "Of the limit"]
@@ -186,6 +205,8 @@ def assumptions(study: FullStudy) -> list[str]:
     sources = [each for result in study.worst.results for each in result.case.sources]
     if sources and not any(each.spectrum or each.phase_spectra for each in sources):
         texts.append("The supply has no background distortion.")
+    if compliance and compliance.is_summed:
+        texts.append("Harmonics are added by the summation law of IEC 61000-3-6, not as phasors.")
     if compliance:
         texts += [_sentence(text) for text in compliance.warnings[:2]]
         texts += [text for text in compliance.remarks if "The figures depend" in text][:1]

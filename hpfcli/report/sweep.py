@@ -7,6 +7,7 @@ from hpfcli.output.results import RESULT_FORMAT
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.compliance import in_scenario
 from hpfcli.studies.coverage import standard_coverage
+from hpfcli.studies.limits import LEFT_TO_PCC
 from hpfcli.sweep.plan import Plan
 from hpfcli.sweep.summary import PERCENTILES, Summary
 from hpfcli.version import __version__
@@ -69,8 +70,11 @@ def sweep_lines(plan: Plan, summary: Summary) -> list[str]:
     """The outcome, what it covers, and the findings that put it in doubt."""
     lines = _outcome_lines(plan, summary)
     if standard := plan.base.data.get("standard"):
-        has_pcc = bool(plan.base.data.get("pcc"))
-        lines.append(standard_coverage(Standard.model_validate(standard), has_pcc))
+        table, pcc = Standard.model_validate(standard), plan.base.data.get("pcc") or {}
+        is_of_rating = table.current is not None and table.current.percent_of == "rated"
+        has_current = bool(pcc.get("demand_current_a") or (pcc and is_of_rating))
+        lines.append(standard_coverage(table, has_current))
+        lines += [LEFT_TO_PCC] * bool(pcc.get("loci") or pcc.get("increment_limits"))
     if row := summary.first_doubted:
         where = f" in {summary.doubted:,} of the variants, first in number {row['variant']}"
         lines.append(f"Finding{where * (plan.count > 1)}: {row['findings']}")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hpfcli.case.findings import some_of
 from hpfcli.case.schema import Case
+from hpfcli.case.schema.expectations import Pcc
 from hpfcli.dynamics.simulation import SimulationError
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.progress import Progress
@@ -12,7 +13,9 @@ from hpfcli.result import Result
 from hpfcli.solving import solve
 from hpfcli.studies.compare import largest_differences
 from hpfcli.studies.compliance import in_scenario
+from hpfcli.studies.connection import Assessment, assess
 from hpfcli.studies.contributions import Contributions, contributions
+from hpfcli.studies.limits import LEFT_TO_PCC
 from hpfcli.studies.scan import Scan, default_frequencies
 from hpfcli.studies.scenario_scans import scenario_scans
 from hpfcli.studies.screen import screen_warnings
@@ -42,6 +45,7 @@ class Wishes:
     verification: bool = False
     stability: bool = False
     fail_on_duty: bool = False
+    summation: bool = False
 
 
 @dataclass
@@ -55,6 +59,7 @@ class FullStudy:
     result: Result
     others: list[Result] = field(default_factory=list)
     scans: dict[str, Scan] = field(default_factory=dict)
+    connection: Assessment | None = None
     causes: Contributions | None = None
     verification: Verification | None = None
     stability: Stability | None = None
@@ -99,6 +104,8 @@ def full_study(case: Case, worst: WorstCase, wishes: Wishes, progress: Progress)
     most_distorted = largest([percent for percent, _ in thd], NOISE_PERCENT)
     result = worst.results[worst.governing if worst.compliance else most_distorted]
     study = FullStudy(case, worst, wishes, result, warnings=list(worst.warnings))
+    if case.pcc:
+        _add_connection(study, case.pcc, progress)
     _add_limits_and_duty(study)
     if wishes.stability:
         _add_stability(study, progress)
@@ -106,12 +113,32 @@ def full_study(case: Case, worst: WorstCase, wishes: Wishes, progress: Progress)
         _add_verification(study, progress)
     percent, node = thd[most_distorted]
     where = f"at '{node}'{in_scenario(worst.scenarios[most_distorted])}"
-    text = f"The highest voltage THD is {steady(percent):.2f} % {where}"
+    start = "As phasors, the" if wishes.summation else "The"
+    text = f"{start} highest voltage THD is {steady(percent):.2f} % {where}"
     study.verdicts.append(Verdict("note", f"{text}, to order {result.max_harmonic}.", "Distortion"))
     _add_other_methods(study, progress)
     _add_scans(study, progress)
     study.warnings = list(dict.fromkeys(worst.findings + study.warnings))
     return study
+
+
+def _add_connection(study: FullStudy, pcc: Pcc, progress: Progress) -> None:
+    """It gets a verdict of its own where it judges more than the limits do."""
+    worst, topic = study.worst, "Connection"
+    is_asked = bool(pcc.loci or pcc.increment_limits)
+    standard = worst.compliance.standard if worst.compliance else None
+    try:
+        found = assess(worst.results, standard, summation=study.wishes.summation, progress=progress)
+    except (InputError, NoSolutionError) as error:
+        if is_asked:
+            study.leave_out(topic, "the point of connection", error)
+        return
+    study.connection = found
+    if is_asked and found.is_judged:
+        study.judge(topic, found.passed, found.verdict)
+        study.warnings += found.warnings
+    if worst.compliance:
+        worst.compliance.coverage = worst.compliance.coverage.replace(f" {LEFT_TO_PCC}", "")
 
 
 def _add_limits_and_duty(study: FullStudy) -> None:
@@ -120,6 +147,7 @@ def _add_limits_and_duty(study: FullStudy) -> None:
         study.judge("Harmonic limits", compliance.passed, compliance.verdict)
         node, h = compliance.element[0], int(compliance.h[0])
         is_voltage_order = 1 < h <= study.result.max_harmonic and not compliance.is_current[0]
+        is_voltage_order &= not compliance.is_summed
         if is_voltage_order and compliance.value[0] > _NO_DISTORTION_PERCENT:
             study.causes = contributions(study.result, node, h).to_neutral()
     else:

@@ -15,6 +15,7 @@ from hpfcli.cli import options
 )
 @click.option("--verify", is_flag=True, help="Add the time-domain check.")
 @click.option("--stability", is_flag=True, help="Add the stability analysis.")
+@options.summation_option
 @options.fail_on_duty_option
 @options.out_option
 @options.json_option
@@ -24,6 +25,7 @@ def command(
     node: str | None,
     verify: bool,
     stability: bool,
+    summation: bool,
     fail_on_duty: bool,
     out: Path | None,
     as_json: bool,
@@ -38,9 +40,10 @@ def command(
     from hpfcli.studies.full import Wishes, full_study
 
     job = Job(path, out, as_json)
-    worst = job.solve_scenarios(job.standard(standard), screen=not stability)
+    worst = job.solve_scenarios(job.standard(standard), screen=not stability, summation=summation)
+    wishes = Wishes(node, verify, stability, fail_on_duty, summation)
     with terminal.progress("Studying") as update:
-        study = full_study(job.case, worst, Wishes(node, verify, stability, fail_on_duty), update)
+        study = full_study(job.case, worst, wishes, update)
         update("Drawing the figures")
         html = report_html(study)
     job.warn(*study.warnings, *worst.duty.warnings)

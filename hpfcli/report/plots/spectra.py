@@ -148,9 +148,12 @@ def limits_figure(compliance: Compliance) -> Figure:
                 bars(axes, h[which], value[which], 0.6, **style)
         axes.hlines(limit[h > 0], h[h > 0] - 0.45, h[h > 0] + 0.45, "black", label="Limit")
         title = f"{'Current' if is_current else 'Voltage'} at {short(node)}"
+        total_name, base = "THD", "fundamental"
+        if is_current and (table := compliance.standard.current):
+            total_name, base = table.total_name.upper(), table.percent_of
         for total, bound in zip(value[h == 0], limit[h == 0], strict=True):
-            title += f": {'TDD' if is_current else 'THD'} {total:.2f} %, limit {bound:g} %"
-        axes.set(title=title, ylabel="Of demand (%)" if is_current else "Of fundamental (%)")
+            title += f": {total_name} {total:.2f} %, limit {bound:g} %"
+        axes.set(title=title, ylabel=f"Of {base} (%)")
     order_axis(rows[-1, 0])
     legend_on_top(figure, *rows[:, 0])
     return figure
