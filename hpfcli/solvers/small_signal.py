@@ -7,6 +7,7 @@ f - 2, f and f + 2 together. Orders are signed: a negative one is the conjugate'
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,25 @@ from scipy import sparse
 
 from hpfcli.arrays import Array
 from hpfcli.cider.linearise import Linearised, zero_sequence_admittance
-from hpfcli.cider.park import SEQUENCES, phase_matrices
+from hpfcli.cider.park import FROM_SIDEBANDS, SEQUENCES, TO_SIDEBANDS, phase_matrices
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
 from hpfcli.grid.rectifiers import Rectifiers
-from hpfcli.rectifier.solved import Rectified, Sidebands
+from hpfcli.rectifier.combs import Combs
+from hpfcli.rectifier.solved import Rectified
 from hpfcli.solvers.harmonic.injectors import holding_branches
+from hpfcli.solvers.resolvent import Resolvent
 from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.sparse.condense import Stamped
 from hpfcli.solvers.sparse.driving_point import factors_at
 from hpfcli.solvers.sparse.nodal import all_entries, off_zero
+from hpfcli.spacing import distinct_orders
 
 # Inside a single-phase converter. The first three meet the grid; the controls need the others to
 # be right near the fundamental and the third harmonic.
 _ODD_SHIFTS, _EVEN_SHIFTS = (-2, 0, 2, -4, 4), (-1, 1, -3, 3)
+
+Tables = tuple[Array, Array, Array]
 
 
 def linearised(fleet: Fleet, solution: Solution) -> Linearised:
@@ -48,29 +54,54 @@ class Followers:
     """A fleet's admittance between frequencies two orders apart."""
 
     def __init__(self, fleet: Fleet, solution: Solution) -> None:
-        self.equations = fleet.equations
+        self.equations, self._fleet = fleet.equations, fleet
         self.model = linearised(fleet, solution)
         angle = solution.imposed(fleet)[0]
         self.turn = np.exp(2j * angle)[:, None, None, None]
         self.branches = replace(fleet.conducting, kind=np.arange(len(fleet)), only_ports=False)
-        if fleet.form.phases == 1:
-            self.sidebands = self.model.port_model(_ODD_SHIFTS, _EVEN_SHIFTS)
+        self.sidebands = self.model.port_model(_ODD_SHIFTS, _EVEN_SHIFTS)
 
-    def tables(self, orders: Array) -> tuple[Array, Array, Array]:
+    @cached_property
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(self.sidebands, 3 if self.equations.form.phases == 1 else 2)
+
+    def tables(self, orders: Array) -> Tables:
         """At one order or three: the admittance at each, from each to the next, and back."""
         if self.equations.form.phases == 1:
-            response = -self.sidebands.response(float(orders.mean()))[:, None, None, :3, :3]
-            if len(orders) == 1:
-                response = response[..., 1:2, 1:2]
-            own, up, down = (response.diagonal(offset, 3, 4) for offset in (0, -1, 1))
-            return own, up * self.turn, down * self.turn.conj()
-        response = -self.model.port_response(np.append(orders - 1, orders[-1] + 1))
-        zero = zero_sequence_admittance(self.equations, off_zero(orders))
-        own = np.stack([response[:, :-1, 0, 0], response[:, 1:, 1, 1], zero], axis=1)
-        upwards = np.outer(SEQUENCES[0], SEQUENCES[1].conj())[..., None] * self.turn
-        between = response[:, None, None, 1:-1]
+            response = self.sidebands.response(float(orders.mean()))[:, None, :3, :3]
+            own, up, down = self._on_one_phase(response, len(orders))
+        else:
+            response = self.model.port_response(np.append(orders - 1, orders[-1] + 1))
+            own, up, down = self._on_three_phases(response[:, :, None], orders[:, None])
+        return own[..., 0], up[..., 0], down[..., 0]
+
+    def tables_around(self, orders: Array) -> Tables:
+        """The same for `orders` [sideband, centre], with the centre as a further axis."""
+        if self.equations.form.phases == 1:
+            centres = orders[len(orders) // 2]
+            return self._on_one_phase(self._resolvent.response(centres), len(orders))
+        harmonics, place = distinct_orders(np.vstack([orders - 1, orders[-1] + 1]))
+        in_axes = self._resolvent.response(harmonics)
+        response = in_axes.reshape(-1, 4) @ np.kron(TO_SIDEBANDS.T, FROM_SIDEBANDS)
+        return self._on_three_phases(response.reshape(in_axes.shape)[:, place], orders)
+
+    def _on_one_phase(self, response: Array, bands: int) -> Tables:
+        """From [converter, centre, sideband, sideband]."""
+        drawn = -response[:, None, None] if bands > 1 else -response[:, None, None, :, 1:2, 1:2]
+        own, up, down = (drawn.diagonal(offset, 4, 5).swapaxes(3, 4) for offset in (0, -1, 1))
+        turn = self.turn[..., None]
+        return own, up * turn, down * turn.conj()
+
+    def _on_three_phases(self, response: Array, orders: Array) -> Tables:
+        """From [converter, dq harmonic, centre, 2, 2]."""
+        drawn, count = -response, len(response)
+        zero = zero_sequence_admittance(self._fleet.types, off_zero(orders.ravel()))
+        zero = zero[self._fleet.branches.kind].reshape(count, *orders.shape)
+        own = np.stack([drawn[:, :-1, :, 0, 0], drawn[:, 1:, :, 1, 1], zero], axis=1)
+        upwards = (np.outer(SEQUENCES[0], SEQUENCES[1].conj())[..., None] * self.turn)[..., None]
+        between = drawn[:, None, None, 1:-1]
         return (
-            phase_matrices(own),
+            phase_matrices(own.reshape(count, 3, -1)).reshape(count, 3, 3, *orders.shape),
             upwards * between[..., 0, 1],
             upwards.conj() * between[..., 1, 0],
         )
@@ -80,13 +111,24 @@ class Switched:
     """The same for a group of rectifiers, along their solved switching."""
 
     def __init__(self, group: Rectifiers, rectified: Rectified) -> None:
-        self._axes, self._sidebands = group.axes, Sidebands(rectified)
+        self._axes, self._sidebands = group.axes, Combs(rectified)
         self.branches = replace(group.conducting, kind=np.arange(len(group)), only_ports=False)
 
-    def tables(self, orders: Array) -> tuple[Array, Array, Array]:
-        by_axis = self._sidebands.admittance(orders)
-        whole = np.einsum("nap,nahbk,nbq->npqhk", self._axes, by_axis, self._axes)
-        own, up, down = (whole.diagonal(offset, 3, 4) for offset in (0, -1, 1))
+    def tables(self, orders: Array) -> Tables:
+        own, up, down = self._in_phases(self._sidebands.admittance(orders)[:, None])
+        return own[..., 0], up[..., 0], down[..., 0]
+
+    def tables_around(self, orders: Array) -> Tables:
+        return self._in_phases(self._sidebands.admittances(orders))
+
+    def _in_phases(self, by_axis: Array) -> Tables:
+        """From [bridge, centre, axis, sideband, axis, sideband]."""
+        count, centres, axes, bands = by_axis.shape[:4]
+        phases = self._axes.shape[2]
+        spread = np.einsum("nap,nbq->npqab", self._axes, self._axes).reshape(count, phases**2, -1)
+        whole = spread @ by_axis.transpose(0, 2, 4, 1, 3, 5).reshape(count, axes**2, -1)
+        whole = whole.reshape(count, phases, phases, centres, bands, bands)
+        own, up, down = (whole.diagonal(offset, 4, 5).swapaxes(3, 4) for offset in (0, -1, 1))
         return own, up, down
 
 
@@ -113,13 +155,19 @@ class SmallSignal:
         self.fixed += network.references(paths)
         self._patterns: dict[int, tuple[Array, ...]] = {}
 
-    def stamped(self, order: float) -> tuple[list[Stamped], list[Stamped]]:
-        """The groups with their tables on each sideband, and the converters' between sidebands."""
-        orders = order + self.shifts
+    def grid_stamped(self, orders: Array) -> list[Stamped]:
+        """The groups that couple no sidebands, with their tables at these signed orders."""
         sizes = off_zero(abs(orders))
         formers = [holding_branches(f, sizes) for f in self.formers]
         tables = [(group, group.admittance(sizes)) for group in self.fixed + formers]
-        own = [(group, np.where(orders < 0, table.conj(), table)) for group, table in tables]
+        if orders.min() >= 0:
+            return tables
+        return [(group, np.where(orders < 0, table.conj(), table)) for group, table in tables]
+
+    def stamped(self, order: float) -> tuple[list[Stamped], list[Stamped]]:
+        """The groups with their tables on each sideband, and the converters' between sidebands."""
+        orders = order + self.shifts
+        own = self.grid_stamped(orders)
         between = []
         for each in self.followers:
             same, up, down = each.tables(orders)

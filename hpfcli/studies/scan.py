@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hpfcli.arrays import Array
+from hpfcli.arrays import Array, distinct
 from hpfcli.case.schema import Case
 from hpfcli.cider.park import SEQUENCES
 from hpfcli.errors import InputError
 from hpfcli.grid.wiring import LABELS, STRIDE
-from hpfcli.progress import Progress
+from hpfcli.progress import Progress, ignore_progress
 from hpfcli.result import Result
-from hpfcli.solvers.small_signal import Impedance, SmallSignal
+from hpfcli.solvers.small_signal import SmallSignal
+from hpfcli.solvers.transfer import Transfer
+from hpfcli.studies.lockstep import Curves
 from hpfcli.studies.resonances import Resonance, find_resonances, find_steps, mode_participation
 from hpfcli.ties import ranked, reaches
 
@@ -59,31 +62,59 @@ def default_frequencies(
     return np.round(from_hz + step_hz * np.arange(int(steps + 1e-9) + 1), 9)
 
 
+class _Component(NamedTuple):
+    """A unit vector over the conductors."""
+
+    conductors: list[int]
+    weights: Array
+
+
 class _Probe:
-    def __init__(self, result: Result, node: str, with_converters: bool) -> None:
+    def __init__(
+        self, result: Result, node: str, transfer: Sequence[str], with_converters: bool
+    ) -> None:
         self.network, self.node = result.solution.network, node
         self.model = SmallSignal(result.solution, with_converters)
-        self.currents = self.components(node)
-        self.table_ends_hz: set[float] = set()
-        if not self.currents:
+        injected = self.components(node)
+        if not injected:
             raise InputError(f"node '{node}' has neither three phases nor a path to ground")
+        self.meters = {
+            (other, name): component
+            for other in dict.fromkeys([node, *transfer])
+            for name, component in self.components(other).items()
+            if name in injected
+        }
+        self._injected = injected
+        self._fed = distinct(np.concatenate([each.conductors for each in injected.values()]))
+        self._read = distinct(np.concatenate([each.conductors for each in self.meters.values()]))
+        units = np.arange(self.network.size)[:, None] == self._fed
+        self._transfer = Transfer(self.model, 1.0 * units, self._read)
 
-    def components(self, node: str) -> dict[str, Array]:
-        """Unit vectors over the conductors."""
+    def components(self, node: str) -> dict[str, _Component]:
         conductors = {k: v for k, v in self.network.conductors_of(node).items() if v >= 0}
         grounded = not self.model.ungrounded[list(conductors.values())].any()
-        weights = {label: ([index], np.ones(1)) for label, index in conductors.items() if grounded}
+        found = {k: _Component([index], np.ones(1)) for k, index in conductors.items() if grounded}
         if conductors.keys() >= set("abc"):
             phases = [conductors[phase] for phase in "abc"]
             for name, vector in list(zip(SEQUENCE_NAMES, SEQUENCES, strict=True))[: 2 + grounded]:
-                weights[name] = phases, vector
-        vectors = np.zeros((len(weights), self.network.size), complex)
-        for vector, (index, values) in zip(vectors, weights.values(), strict=True):
-            vector[index] = values
-        return dict(zip(weights, vectors, strict=True))
+                found[name] = _Component(phases, vector)
+        return found
 
-    def at(self, hertz: float) -> Impedance:
-        return self.model.factorise(hertz / self.network.case.frequency_hz)
+    def impedances(
+        self, meters: Sequence[tuple[str, str]], frequencies: Array, progress: Progress
+    ) -> Array:
+        """[meter, frequency], for meters given by their node and component."""
+        voltages = self._transfer.voltages(
+            frequencies / self.network.case.frequency_hz,
+            lambda done: progress(f"Scanning: {done} of {len(frequencies)} frequencies"),
+        )
+        caused = {
+            name: voltages @ _over(self._fed, self._injected[name])
+            for name in dict.fromkeys(name for _, name in meters)
+        }
+        return np.array(
+            [caused[name] @ _over(self._read, self.meters[at, name]).conj() for at, name in meters]
+        )
 
     def _possible_steps(self) -> list[tuple[float, int]]:
         """Frequencies at which a device's table ends, and 1 if it lies below them, else -1."""
@@ -98,12 +129,25 @@ class _Probe:
         }
         return sorted(ends)
 
-    def resonances(self, component: str, frequencies: Array, sampled: Array) -> list[Resonance]:
-        network, current = self.network, self.currents[component]
+    def resonances(
+        self, frequencies: Array, driving: dict[str, Array]
+    ) -> tuple[list[Resonance], list[float]]:
+        """Those of the `driving` impedances, and the frequencies at which one visibly steps."""
+        meters = [(self.node, name) for name in driving]
+        curves = Curves(
+            frequencies,
+            abs(np.array(list(driving.values()))).T,
+            lambda points: abs(self.impedances(meters, points, ignore_progress)).T,
+        )
+        steps = find_steps(self._possible_steps(), curves)
+        found = find_resonances(list(driving), curves, steps)
+        for each in found:
+            if each.kind == "parallel":
+                each.nodes = self._taking_part(each)
+        return found, sorted({step.hertz for own in steps for step in own if step.is_visible})
 
-        def size(hertz: float) -> float:
-            return float(abs(current.conj() @ self.at(hertz).times(current[:, None])[:, 0]))
-
+    def _taking_part(self, resonance: Resonance) -> dict[str, float]:
+        network, component = self.network, resonance.component
         # The same component at every node, in per unit so that voltage levels compare.
         node, code = np.divmod(network.keys, STRIDE)
         if component in SEQUENCE_NAMES:
@@ -114,20 +158,20 @@ class _Probe:
         spread = sparse.csr_array(
             (weight, (np.maximum(network.index, 0), node)), (network.size, len(network.nodes))
         )
-        steps = find_steps(self._possible_steps(), frequencies, size)
-        self.table_ends_hz |= {step.hertz for step in steps if step.is_visible}
-        found = find_resonances(component, frequencies, abs(sampled), size, steps)
-        for each in found:
-            if each.kind == "parallel":
-                shares = mode_participation(
-                    self.at(each.frequency_hz), spread, network.nodes[self.node]
-                )
-                each.nodes = {
-                    network.node_names[i]: float(shares[i])
-                    for rank, i in enumerate(ranked(shares, _SAME_SHARE)[:5])
-                    if reaches(shares[i], 0.005) or not rank
-                }
-        return found
+        impedance = self.model.factorise(resonance.frequency_hz / network.case.frequency_hz)
+        shares = mode_participation(impedance, spread, network.nodes[self.node])
+        return {
+            network.node_names[i]: float(shares[i])
+            for rank, i in enumerate(ranked(shares, _SAME_SHARE)[:5])
+            if reaches(shares[i], 0.005) or not rank
+        }
+
+
+def _over(conductors: Array, component: _Component) -> Array:
+    """Its weights on these sorted conductors."""
+    vector = np.zeros(len(conductors), complex)
+    vector[np.searchsorted(conductors, component.conductors)] = component.weights
+    return vector
 
 
 def scan(
@@ -138,34 +182,20 @@ def scan(
     transfer: Sequence[str] = (),
     with_converters: bool = True,
 ) -> Scan:
-    probe = _Probe(result, node, with_converters)
-    names = list(probe.currents)
-    currents = np.array(list(probe.currents.values())).T
-    read = [
-        (other, name, vector.conj())
-        for other in dict.fromkeys([node, *transfer])
-        for name, vector in probe.components(other).items()
-        if name in names
-    ]
-    meters, columns = np.array([each[2] for each in read]), [names.index(each[1]) for each in read]
-    values = np.empty((len(read), len(frequencies)), complex)
-    for place, hertz in enumerate(frequencies):
-        progress(f"Scanning: {hertz:g} Hz")
-        values[:, place] = (meters @ probe.at(hertz).times(currents))[np.arange(len(read)), columns]
+    probe = _Probe(result, node, transfer, with_converters)
+    values = probe.impedances(list(probe.meters), frequencies, progress)
     impedances: dict[str, dict[str, Array]] = {}
-    for (other, name, _), row in zip(read, values, strict=True):
+    for (other, name), row in zip(probe.meters, values, strict=True):
         impedances.setdefault(other, {})[name] = row
 
     driving = impedances[node]
-    searched = [name for name in SEQUENCE_NAMES if name in driving] or names
+    searched = [name for name in SEQUENCE_NAMES if name in driving] or list(driving)
     if "negative" in searched and np.allclose(
         driving["negative"], driving["positive"], rtol=1e-3, atol=0
     ):
         searched.remove("negative")
     progress("Locating the resonances")
-    found = [
-        each for name in searched for each in probe.resonances(name, frequencies, driving[name])
-    ]
+    found, ends = probe.resonances(frequencies, {name: driving[name] for name in searched})
     found = [found[i] for i in ranked([-each.frequency_hz for each in found], _SAME_HZ)]
-    fundamental, ends = result.case.frequency_hz, sorted(probe.table_ends_hz)
+    fundamental = result.case.frequency_hz
     return Scan(node, frequencies, fundamental, impedances, found, with_converters, ends)

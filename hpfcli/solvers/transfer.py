@@ -1,0 +1,156 @@
+"""The small-signal voltages that currents into a few conductors cause, at many orders.
+
+The grid is reduced to those conductors in two stages. Away from the converters the sidebands do
+not meet, so that part is reduced once at each order, whichever sidebands fall on it. What is left
+is reduced with all sidebands of a node in one block.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpfcli.arrays import Array, RowSum, distinct
+from hpfcli.solvers.small_signal import SmallSignal
+from hpfcli.solvers.sparse.condense import Stamped
+from hpfcli.solvers.sparse.nodal import all_entries, stamp_entries
+from hpfcli.solvers.sparse.reduction import Reduction, dense
+from hpfcli.spacing import comb_of, distinct_orders
+
+_HIGHEST_EARLY_DEGREE = 4  # more would leave the second stage more fill than it saves
+# The numbers in a chunk's matrices: few enough for the cache, and at most what memory allows.
+_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 30_000_000
+_LEAST_ORDERS = 25  # in a chunk, if memory allows; fewer would share too few sidebands
+
+
+class Transfer:
+    """`currents` is [conductor, injection], and `read` lists the conductors whose voltage counts."""
+
+    def __init__(self, model: SmallSignal, currents: Array, read: Array) -> None:
+        self._model, self._currents, self._read = model, currents, read
+        self._bands = len(model.shifts)
+        self._block, self._within, self._size = _blocks(model.network.node_of)
+        block, count = self._block, int(self._block[-1]) + 1
+        self._fed = distinct(block[currents.any(axis=1)])
+        grid = all_entries(model.grid_stamped(np.ones(1)), 1)
+        converters = [stamp_entries(each.branches) for each in model.followers]
+        keys = [block[rows] * count + block[columns] for rows, columns, *_ in (grid, *converters)]
+        pattern = np.divmod(
+            distinct(np.concatenate([np.arange(count) * (count + 1), *keys])), count
+        )
+
+        wanted, free = np.zeros(count, bool), np.ones(count, bool)
+        wanted[block[read]] = wanted[self._fed] = True
+        free[self._fed] = False
+        plain = free.copy()
+        for rows, *_ in converters:
+            plain[block[rows]] = False
+        self._early = early = Reduction(*pattern, self._size, plain, wanted, _HIGHEST_EARLY_DEGREE)
+        pattern = early.rows[early.remaining], early.columns[early.remaining]
+        self._late = Reduction(
+            *pattern, self._size * self._bands, free & early.stays, early.wanted & early.stays
+        )
+        self._handed_over = self._late.slots(*pattern)
+
+        rows, columns, places, weights, table = grid
+        shape = len(early.rows) * self._size**2, len(table)
+        self._assemble = RowSum(self._entries(early, rows, columns), places, weights, shape)
+        unused = np.ones((count, self._size), bool)
+        unused[block, self._within] = False
+        padded, inside = np.nonzero(unused)
+        self._padding = early.slots(padded, padded), inside, inside
+        self._stamps = [
+            self._stamp(each.branches.start.size * each.branches.start.shape[1], *entries)
+            for each, entries in zip(model.followers, converters, strict=True)
+        ]
+
+    def _entries(self, stage: Reduction, rows: Array, columns: Array) -> Array:
+        """Flat places in [slot, row, column] of the entries between these conductors."""
+        slots = stage.slots(self._block[rows], self._block[columns])
+        return (slots * self._size + self._within[rows]) * self._size + self._within[columns]
+
+    def _stamp(
+        self, table_size: int, rows: Array, columns: Array, places: Array, weights: Array
+    ) -> tuple[tuple[Array, ...], RowSum]:
+        """Where a group of converters adds to the second stage, and what, from its table."""
+        entries, targets = np.unique(self._entries(self._late, rows, columns), return_inverse=True)
+        where = np.unravel_index(entries, (len(self._late.rows), self._size, self._size))
+        return where, RowSum(targets, places, weights, (len(entries), table_size))
+
+    def voltages(self, orders: Array, done: Callable[[int], None] = lambda _: None) -> Array:
+        """[order, read conductor, injection]. `done` is told how many orders are, now and then."""
+        numbers = self._size**2 * (len(self._early.rows) + len(self._late.rows) * self._bands**2)
+        at_once = max(_USUAL_NUMBERS // numbers, min(_LEAST_ORDERS, _MOST_NUMBERS // numbers), 1)
+        voltages = np.empty((len(orders), len(self._read), self._currents.shape[1]), complex)
+        by_comb = np.lexsort((orders, comb_of(orders)))
+        for first in range(0, len(orders), at_once):
+            done(first)
+            chunk = by_comb[first : first + at_once]
+            try:
+                with np.errstate(all="ignore"):
+                    voltages[chunk], is_sound = self._reduced(orders[chunk])
+            except np.linalg.LinAlgError:
+                is_sound = np.zeros(len(chunk), bool)
+            for place in chunk[~is_sound]:
+                pivoted = self._model.factorise(orders[place])
+                voltages[place] = pivoted.times(self._currents)[self._read]
+        return voltages
+
+    def _reduced(self, centres: Array) -> tuple[Array, Array]:
+        """The voltages, and by order whether they can be trusted."""
+        early, late, size, middle = self._early, self._late, self._size, self._bands // 2
+        sidebands = centres + self._model.shifts[:, None]
+        orders, place = distinct_orders(sidebands)
+        grid = self._grid(self._model.grid_stamped(orders))
+        early_weights, is_early_sound = early.eliminate(grid)
+        pool = self._coupled(grid[early.remaining], place, sidebands)
+        late_weights, is_sound = late.eliminate(pool)
+
+        voltages = late.restore(late_weights, self._fed, self._at_fed_blocks(pool))
+        own_band = voltages[:, :, middle * size : (middle + 1) * size]
+        early_weights = [weights[:, place[middle]] for weights in early_weights]
+        voltages = early.restore(early_weights, np.flatnonzero(late.wanted), own_band)
+        read = voltages[early.place[self._block[self._read]], :, self._within[self._read]]
+        is_sound &= is_early_sound[place].all(axis=0) & np.isfinite(read).all(axis=(0, 2))
+        return read.swapaxes(0, 1), is_sound
+
+    def _grid(self, stamped: list[Stamped]) -> Array:
+        """The first stage's pool."""
+        table = np.concatenate([table.reshape(-1, table.shape[-1]) for _, table in stamped])
+        blocks = self._assemble(table).reshape(-1, self._size, self._size, table.shape[-1])
+        blocks[self._padding] = 1
+        return np.ascontiguousarray(blocks.transpose(0, 3, 1, 2))
+
+    def _coupled(self, grid: Array, place: Array, sidebands: Array) -> Array:
+        """The second stage's pool: the reduced grid on each sideband, and the converters."""
+        (bands, centres), size = place.shape, self._size
+        pool = np.zeros((len(self._late.rows), centres, bands, size, bands, size), complex)
+        for band in range(bands):
+            pool[self._handed_over, :, band, :, band] = grid[:, place[band]]
+        pairs = [(band, band) for band in range(bands)]
+        pairs += zip(*self._model.COUPLED_BANDS, strict=True) if bands > 1 else []
+        for each, ((slot, row, column), stamp) in zip(
+            self._model.followers, self._stamps, strict=True
+        ):
+            table = np.concatenate(each.tables_around(sidebands), axis=3)
+            values = stamp(table.reshape(-1, len(pairs), centres))
+            for pair, (to, of) in enumerate(pairs):
+                pool[slot, :, to, row, of, column] += values[:, pair]
+        return pool.reshape(-1, centres, bands * size, bands * size)
+
+    def _at_fed_blocks(self, pool: Array) -> Array:
+        fed, injections = self._fed, self._currents.shape[1]
+        conductors = np.flatnonzero(np.isin(self._block, fed))
+        currents = np.zeros((len(fed), self._bands, self._size, injections), complex)
+        blocks = np.searchsorted(fed, self._block[conductors])
+        currents[blocks, self._bands // 2, self._within[conductors]] = self._currents[conductors]
+        matrices = dense(pool, self._late.between(fed, fed)[None])[0]
+        voltages = np.linalg.solve(matrices, currents.reshape(1, -1, injections))
+        return voltages.reshape(len(matrices), len(fed), -1, injections).swapaxes(0, 1)
+
+
+def _blocks(node_of: Array) -> tuple[Array, Array, int]:
+    """Each conductor's block and its place in it, and the size that suits most nodes."""
+    rank = np.arange(len(node_of)) - np.searchsorted(node_of, node_of)
+    with_neutrals = 4 * np.count_nonzero(rank == 3) > np.count_nonzero(rank == 0)
+    size = 4 if with_neutrals else min(int(rank.max()) + 1, 3)
+    return np.cumsum(rank % size == 0) - 1, rank % size, size
