@@ -42,7 +42,9 @@ def varied_grid(seed):
     if seed & 4:
         windings = [{"node": node, "voltage_ll_v": 400} for node in (anywhere(), "isle")]
         ratings = {"rated_kva": 100, "uk_percent": 4, "r_percent": 1}
-        data["transformers"] = [{"name": "T", "vector_group": "Dd0", "windings": windings} | ratings]
+        data["transformers"] = [
+            {"name": "T", "vector_group": "Dd0", "windings": windings} | ratings
+        ]
         data["loads"].append({"name": "pump", "node": "isle", "p_kw": 9, "connection": "delta"})
     if seed & 8:
         table = [{"h": h, "g_s": 0.3, "b_s": 0.02 * h} for h in (5, 13)]

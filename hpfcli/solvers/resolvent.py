@@ -6,7 +6,7 @@ from hpfcli.arrays import Array
 from hpfcli.cider.linearise import PortModel
 
 _NEAR_A_POLE_PER_S = 1.0  # closer than this, the rounding of the pole itself would show
-_NUMBERS_AT_ONCE = 100_000
+_NUMBERS_AT_ONCE = 300_000
 
 
 class Resolvent:
@@ -63,7 +63,7 @@ class Resolvent:
         return response
 
     def _with_lags(self, some: slice, gains: Array) -> Array:
-        """[converter, order, output, input]. `gains` is 1 / (s - pole): [converter, pole, order]."""
+        """[converter, order, output, input], from 1 / (s - pole) as [converter, pole, order]."""
         a, b = self._a[some], self._b[some]
         (count, size, inputs), orders = b.shape, gains.shape[-1]
         states = np.empty((count, size, inputs, orders), complex)

@@ -6,6 +6,7 @@ is reduced with all sidebands of a node in one block.
 """
 
 from collections.abc import Callable
+from math import prod
 
 import numpy as np
 
@@ -16,14 +17,14 @@ from hpfcli.solvers.sparse.nodal import all_entries, stamp_entries
 from hpfcli.solvers.sparse.reduction import Reduction, dense
 from hpfcli.spacing import comb_of, distinct_orders
 
-_HIGHEST_EARLY_DEGREE = 4  # more would leave the second stage more fill than it saves
+_HIGHEST_EARLY_DEGREE = 6  # more would leave the second stage more fill than it saves
 # The numbers in a chunk's matrices: few enough for the cache, and at most what memory allows.
 _USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 30_000_000
 _LEAST_ORDERS = 25  # in a chunk, if memory allows; fewer would share too few sidebands
 
 
 class Transfer:
-    """`currents` is [conductor, injection], and `read` lists the conductors whose voltage counts."""
+    """`currents` is [conductor, injection]. `read` lists the conductors whose voltage counts."""
 
     def __init__(self, model: SmallSignal, currents: Array, read: Array) -> None:
         self._model, self._currents, self._read = model, currents, read
@@ -50,6 +51,7 @@ class Transfer:
             *pattern, self._size * self._bands, free & early.stays, early.wanted & early.stays
         )
         self._handed_over = self._late.slots(*pattern)
+        self._room = np.empty(0, complex)  # reused, since fresh memory is slow to touch
 
         rows, columns, places, weights, table = grid
         shape = len(early.rows) * self._size**2, len(table)
@@ -118,14 +120,18 @@ class Transfer:
         table = np.concatenate([table.reshape(-1, table.shape[-1]) for _, table in stamped])
         blocks = self._assemble(table).reshape(-1, self._size, self._size, table.shape[-1])
         blocks[self._padding] = 1
-        return np.ascontiguousarray(blocks.transpose(0, 3, 1, 2))
+        return blocks
 
     def _coupled(self, grid: Array, place: Array, sidebands: Array) -> Array:
         """The second stage's pool: the reduced grid on each sideband, and the converters."""
         (bands, centres), size = place.shape, self._size
-        pool = np.zeros((len(self._late.rows), centres, bands, size, bands, size), complex)
+        shape = len(self._late.rows), bands, size, bands, size, centres
+        if len(self._room) < prod(shape):
+            self._room = np.empty(prod(shape), complex)
+        pool = self._room[: prod(shape)].reshape(shape)
+        pool.view(float).fill(0)
         for band in range(bands):
-            pool[self._handed_over, :, band, :, band] = grid[:, place[band]]
+            pool[self._handed_over, band, :, band] = grid.take(place[band], axis=-1)
         pairs = [(band, band) for band in range(bands)]
         pairs += zip(*self._model.COUPLED_BANDS, strict=True) if bands > 1 else []
         for each, ((slot, row, column), stamp) in zip(
@@ -134,8 +140,8 @@ class Transfer:
             table = np.concatenate(each.tables_around(sidebands), axis=3)
             values = stamp(table.reshape(-1, len(pairs), centres))
             for pair, (to, of) in enumerate(pairs):
-                pool[slot, :, to, row, of, column] += values[:, pair]
-        return pool.reshape(-1, centres, bands * size, bands * size)
+                pool[slot, to, row, of, column] += values[:, pair]
+        return pool.reshape(-1, bands * size, bands * size, centres)
 
     def _at_fed_blocks(self, pool: Array) -> Array:
         fed, injections = self._fed, self._currents.shape[1]

@@ -108,13 +108,13 @@ class _Probe:
             frequencies / self.network.case.frequency_hz,
             lambda done: progress(f"Scanning: {done} of {len(frequencies)} frequencies"),
         )
-        caused = {
-            name: voltages @ _over(self._fed, self._injected[name])
-            for name in dict.fromkeys(name for _, name in meters)
-        }
-        return np.array(
-            [caused[name] @ _over(self._read, self.meters[at, name]).conj() for at, name in meters]
-        )
+        rows = []
+        for at, name in meters:
+            meter, current = self.meters[at, name], self._injected[name]
+            read = voltages[:, np.searchsorted(self._read, meter.conductors)]
+            by_conductor = read[..., np.searchsorted(self._fed, current.conductors)]
+            rows.append(by_conductor @ current.weights @ meter.weights.conj())
+        return np.array(rows)
 
     def _possible_steps(self) -> list[tuple[float, int]]:
         """Frequencies at which a device's table ends, and 1 if it lies below them, else -1."""
@@ -165,13 +165,6 @@ class _Probe:
             for rank, i in enumerate(ranked(shares, _SAME_SHARE)[:5])
             if reaches(shares[i], 0.005) or not rank
         }
-
-
-def _over(conductors: Array, component: _Component) -> Array:
-    """Its weights on these sorted conductors."""
-    vector = np.zeros(len(conductors), complex)
-    vector[np.searchsorted(conductors, component.conductors)] = component.weights
-    return vector
 
 
 def scan(

@@ -18,7 +18,8 @@ def factors_at(order: float, matrix: Any) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        # Padded supernodes, which are the default, double the factors of a meshed grid.
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1, relax=1, panel_size=4)
     except RuntimeError:
         raise NoSolutionError(f"the grid has a resonance with no loss at order {order:g}") from None
 

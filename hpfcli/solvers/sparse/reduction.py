@@ -1,6 +1,6 @@
 """Kron reduction of a sparse matrix of square blocks, at many orders at once.
 
-No current enters the blocks that go. A pool of blocks is [slot, order, row, column], and voltages
+No current enters the blocks that go. A pool of blocks is [slot, row, column, order], and voltages
 are [block, order, row, injection].
 """
 
@@ -15,6 +15,9 @@ from hpfcli.solvers.sparse.fronts import Fronts, find_fronts
 _ENTRIES_AT_ONCE = 4000  # for each order: a step's intermediate results then stay in the cache
 # Rows are exchanged only within a front. Past this weight that is not enough, and costs digits.
 _LARGEST_WEIGHT = 1e4
+_LARGEST_IN_A_FRONT = 100
+# Many small matrices are solved sooner side by side than by LAPACK, which takes one at a time.
+_FEW_PIVOTS, _MANY_MATRICES = 4, 100
 
 
 @dataclass
@@ -98,19 +101,18 @@ class Reduction:
 
         Raises `LinAlgError` if a front is singular at any order.
         """
-        orders, size = pool.shape[1:3]
+        size, orders = pool.shape[2:]
         kept, is_sound = [], np.ones(orders, bool)
         for step in self._steps:
-            weights = np.linalg.solve(dense(pool, step.diagonal), dense(pool, step.upper))
+            weights = _weights(pool, step)
             is_sound &= abs(weights.view(float)).max(axis=(0, 2, 3)) < _LARGEST_WEIGHT
             kept.append(weights[step.wanted])
             count, width = step.fronts.neighbours.shape
-            update = (dense(pool, step.lower) @ weights).reshape(
-                count, orders, width, size, -1, size
-            )
-            update = update.transpose(0, 2, 4, 1, 3, 5)
+            update = dense(pool, step.lower) @ weights
+            update = update.reshape(count, orders, width, size, width, size)
+            update = update.transpose(0, 2, 4, 3, 5, 1)
             if step.to_updated:
-                update = step.to_updated(update.reshape(-1, orders, size, size))
+                update = step.to_updated(update.reshape(-1, size, size, orders))
             pool[step.updated] -= update
         return kept, is_sound
 
@@ -128,9 +130,31 @@ class Reduction:
         return voltages
 
 
+def _weights(pool: Array, step: _Step) -> Array:
+    """[front, order, pivot, neighbour]: what a neighbour's voltage takes off a pivot's."""
+    (count, blocks, _), (size, orders) = step.diagonal.shape, pool.shape[2:]
+    pivots = blocks * size
+    if pivots <= _FEW_PIVOTS and count * orders >= _MANY_MATRICES:
+        rows = pool[np.concatenate([step.diagonal, step.upper], axis=2)].transpose(1, 3, 2, 4, 0, 5)
+        rows = np.ascontiguousarray(rows).reshape(pivots, -1, count, orders)
+        if _gauss_jordan(rows):
+            return np.ascontiguousarray(rows[:, pivots:].transpose(2, 3, 0, 1))
+    return np.linalg.solve(dense(pool, step.diagonal), dense(pool, step.upper))
+
+
+def _gauss_jordan(rows: Array) -> bool:
+    """In place on [row, column, ...]. It gives up where rows would have to be exchanged."""
+    for k, row in enumerate(rows):
+        row[k + 1 :] *= 1 / row[k]
+        if not abs(row[k + 1 : len(rows)].view(float)).max(initial=0) < _LARGEST_IN_A_FRONT:
+            return False
+        for other in (*rows[:k], *rows[k + 1 :]):
+            other[k + 1 :] -= other[k] * row[k + 1 :]
+    return True
+
+
 def dense(pool: Array, slots: Array) -> Array:
     """The blocks at [front, row, column] as the matrices [front, order, row, column]."""
-    count, rows, columns = slots.shape
-    orders, size = pool.shape[1:3]
-    blocks = pool[slots].transpose(0, 3, 1, 4, 2, 5)
+    (count, rows, columns), (size, orders) = slots.shape, pool.shape[2:]
+    blocks = np.ascontiguousarray(pool[slots].transpose(0, 5, 1, 3, 2, 4))
     return blocks.reshape(count, orders, rows * size, columns * size)
