@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hpfcli.arrays import Array
+from hpfcli.arrays import Array, RowSum
 from hpfcli.cider.linearise import Linearised, zero_sequence_admittance
 from hpfcli.cider.park import FROM_SIDEBANDS, SEQUENCES, TO_SIDEBANDS, phase_matrices
 from hpfcli.cider.steady import clean_steady_state
@@ -26,7 +26,8 @@ from hpfcli.solvers.resolvent import Resolvent
 from hpfcli.solvers.solution import Solution
 from hpfcli.solvers.sparse.condense import Stamped
 from hpfcli.solvers.sparse.driving_point import factors_at
-from hpfcli.solvers.sparse.nodal import all_entries, off_zero
+from hpfcli.solvers.sparse.nodal import off_zero
+from hpfcli.solvers.sparse.unknowns import Unknowns, joined_tables
 from hpfcli.spacing import distinct_orders
 
 # Inside a single-phase converter. The first three meet the grid; the controls need the others to
@@ -153,7 +154,8 @@ class SmallSignal:
         paths += [each.branches for each in self.followers]
         self.ungrounded = network.ungrounded_parts(paths) > 0
         self.fixed += network.references(paths)
-        self._patterns: dict[int, tuple[Array, ...]] = {}
+        self.unknowns = Unknowns(network)
+        self._pattern: _Pattern | None = None
 
     def grid_stamped(self, orders: Array) -> list[Stamped]:
         """The groups that couple no sidebands, with their tables at these signed orders."""
@@ -179,44 +181,56 @@ class SmallSignal:
         return self.factors(order, *self.stamped(order))
 
     def factors(self, order: float, own: list[Stamped], between: list[Stamped]) -> "Impedance":
-        size, bands = self.network.size, np.arange(len(self.shifts))
-        parts = [self._entries(own, bands, bands)]
+        """The groups must be the same in every call."""
+        bands = np.arange(len(self.shifts))
+        parts = [(own, bands, bands)]
         if len(bands) > 1:
-            parts.append(self._entries(between, *self.COUPLED_BANDS))
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        matrix = sparse.csc_array(
-            (values, (rows, columns)), shape=(size * len(bands),) * 2, dtype=complex
-        )
-        lu = factors_at(order, matrix)
-        return Impedance(lu, slice(size * (len(bands) // 2), size * (len(bands) // 2 + 1)))
+            parts.append((between, *self.COUPLED_BANDS))
+        self._pattern = self._pattern or _Pattern(self.unknowns, self.network.size, parts)
+        matrix = self._pattern.matrix([stamped for stamped, _, _ in parts])
+        return Impedance(factors_at(order, matrix), self.unknowns, len(bands))
 
-    def _entries(self, stamped: list[Stamped], to: Array, of: Array) -> tuple[Array, ...]:
-        """Rows, columns and values. The tables' last axis runs over the sidebands `of` -> `to`."""
-        if len(to) not in self._patterns:
-            self._patterns[len(to)] = all_entries(stamped, len(to))[:4]
-        row, column, place, weight = (each[:, None] for each in self._patterns[len(to)])
-        table = np.concatenate([table.reshape(-1, len(to)) for _, table in stamped])
-        size = self.network.size
-        return (
-            (row + size * to).ravel(),
-            (column + size * of).ravel(),
-            (weight * table[place[:, 0]]).ravel(),
-        )
+
+class _Pattern:
+    """Where the tables go in the matrix between all sidebands."""
+
+    def __init__(
+        self, unknowns: Unknowns, size: int, parts: list[tuple[list[Stamped], Array, Array]]
+    ) -> None:
+        """In each part, the tables' last axis runs over the sidebands `of` -> `to`."""
+        self._size = whole = size * len(parts[0][1])
+        entries, first = [], 0
+        for stamped, to, of in parts:
+            row, column, place, weight = (each[:, None] for each in unknowns.all_entries(stamped))
+            key = (column + size * of) * whole + row + size * to
+            source = first + place * len(to) + np.arange(len(to))
+            entries.append((key.ravel(), source.ravel(), weight.repeat(len(to))))
+            first += sum(table.size for _, table in stamped)
+        keys, sources, weights = map(np.concatenate, zip(*entries, strict=True))
+        keys, targets = np.unique(keys, return_inverse=True)
+        self._assemble = RowSum(targets, sources, weights, (len(keys), first))
+        columns, self._rows = np.divmod(keys, whole)
+        self._starts = np.searchsorted(columns, np.arange(whole + 1))
+
+    def matrix(self, parts: list[list[Stamped]]) -> Any:
+        values = self._assemble(np.concatenate([joined_tables(part).ravel() for part in parts]))
+        return sparse.csc_array((values, self._rows, self._starts), shape=(self._size,) * 2)
 
 
 class Impedance:
     """The impedance matrix at one order, between the conductors."""
 
-    def __init__(self, lu: Any, own_band: slice) -> None:
-        self._lu, self._band = lu, own_band
+    def __init__(self, lu: Any, unknowns: Unknowns, bands: int) -> None:
+        self._lu, self._unknowns, self._bands = lu, unknowns, bands
 
     def between_bands(self, ports: Array) -> Array:
         """For `ports` [conductor, port]: the matrix between all [sideband, port]."""
-        currents = np.kron(np.eye(self._lu.shape[0] // len(ports)), ports) + 0j
+        currents = np.kron(np.eye(self._bands), self._unknowns.from_currents @ ports) + 0j
         return currents.conj().T @ self._lu.solve(currents)
 
     def times(self, currents: Array, transposed: bool = False) -> Array:
         """[conductor, column] -> [conductor, column]."""
-        whole = np.zeros((self._lu.shape[0], currents.shape[1]), complex)
-        whole[self._band] = currents
-        return self._lu.solve(whole, "T" if transposed else "N")[self._band]
+        whole = np.zeros((self._bands, *currents.shape), complex)
+        whole[self._bands // 2] = self._unknowns.from_currents @ currents
+        solved = self._lu.solve(whole.reshape(-1, currents.shape[1]), "T" if transposed else "N")
+        return self._unknowns.to_voltages @ solved.reshape(whole.shape)[self._bands // 2]

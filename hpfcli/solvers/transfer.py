@@ -5,7 +5,7 @@ not meet, so that part is reduced once at each order, whichever sidebands fall o
 is reduced with all sidebands of a node in one block.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import prod
 
 import numpy as np
@@ -13,8 +13,8 @@ import numpy as np
 from hpfcli.arrays import Array, RowSum, distinct
 from hpfcli.solvers.small_signal import SmallSignal
 from hpfcli.solvers.sparse.condense import Stamped
-from hpfcli.solvers.sparse.nodal import all_entries, stamp_entries
 from hpfcli.solvers.sparse.reduction import Reduction, dense
+from hpfcli.solvers.sparse.unknowns import joined_tables
 from hpfcli.spacing import comb_of, distinct_orders
 
 _HIGHEST_EARLY_DEGREE = 6  # more would leave the second stage more fill than it saves
@@ -28,42 +28,50 @@ class Transfer:
 
     def __init__(self, model: SmallSignal, currents: Array, read: Array) -> None:
         self._model, self._currents, self._read = model, currents, read
-        self._bands = len(model.shifts)
+        self._bands, unknowns = len(model.shifts), model.unknowns
         self._block, self._within, self._size = _blocks(model.network.node_of)
-        block, count = self._block, int(self._block[-1]) + 1
-        self._fed = distinct(block[currents.any(axis=1)])
-        grid = all_entries(model.grid_stamped(np.ones(1)), 1)
-        converters = [stamp_entries(each.branches) for each in model.followers]
-        keys = [block[rows] * count + block[columns] for rows, columns, *_ in (grid, *converters)]
-        pattern = np.divmod(
-            distinct(np.concatenate([np.arange(count) * (count + 1), *keys])), count
-        )
+        self._driving = unknowns.from_currents @ currents
+        self._fed = distinct(self._block[self._driving.any(axis=1)])
+        self._needed = distinct(unknowns.to_voltages[read].indices)
+        self._to_read = unknowns.to_voltages[read][:, self._needed]
 
-        wanted, free = np.zeros(count, bool), np.ones(count, bool)
-        wanted[block[read]] = wanted[self._fed] = True
-        free[self._fed] = False
-        plain = free.copy()
-        for rows, *_ in converters:
-            plain[block[rows]] = False
-        self._early = early = Reduction(*pattern, self._size, plain, wanted, _HIGHEST_EARLY_DEGREE)
-        pattern = early.rows[early.remaining], early.columns[early.remaining]
-        self._late = Reduction(
-            *pattern, self._size * self._bands, free & early.stays, early.wanted & early.stays
-        )
-        self._handed_over = self._late.slots(*pattern)
+        stamped = model.grid_stamped(np.ones(1))
+        grid = unknowns.all_entries(stamped)
+        converters = [unknowns.entries(each.branches) for each in model.followers]
+        self._early, self._late = early, late = self._stages(grid, converters)
+        self._handed_over = late.slots(early.rows[early.remaining], early.columns[early.remaining])
         self._room = np.empty(0, complex)  # reused, since fresh memory is slow to touch
 
-        rows, columns, places, weights, table = grid
-        shape = len(early.rows) * self._size**2, len(table)
+        rows, columns, places, weights = grid
+        shape = len(early.rows) * self._size**2, len(joined_tables(stamped))
         self._assemble = RowSum(self._entries(early, rows, columns), places, weights, shape)
-        unused = np.ones((count, self._size), bool)
-        unused[block, self._within] = False
+        unused = np.ones((self._block[-1] + 1, self._size), bool)
+        unused[self._block, self._within] = False
         padded, inside = np.nonzero(unused)
         self._padding = early.slots(padded, padded), inside, inside
         self._stamps = [
             self._stamp(each.branches.start.size * each.branches.start.shape[1], *entries)
             for each, entries in zip(model.followers, converters, strict=True)
         ]
+
+    def _stages(
+        self, grid: tuple[Array, ...], converters: Sequence[tuple[Array, ...]]
+    ) -> tuple[Reduction, Reduction]:
+        block, fed, count = self._block, self._fed, int(self._block[-1]) + 1
+        keys = [block[rows] * count + block[columns] for rows, columns, *_ in (grid, *converters)]
+        # The fed blocks are solved as one dense matrix in the end.
+        keys += [np.arange(count) * (count + 1), (fed[:, None] * count + fed).ravel()]
+        rows, columns = np.divmod(distinct(np.concatenate(keys)), count)
+        wanted, free = np.zeros(count, bool), np.ones(count, bool)
+        wanted[block[self._needed]] = wanted[fed] = True
+        free[fed] = False
+        plain = free.copy()
+        for terminals, *_ in converters:
+            plain[block[terminals]] = False
+        early = Reduction(rows, columns, self._size, plain, wanted, _HIGHEST_EARLY_DEGREE)
+        rows, columns = early.rows[early.remaining], early.columns[early.remaining]
+        size = self._size * self._bands
+        return early, Reduction(rows, columns, size, free & early.stays, early.wanted & early.stays)
 
     def _entries(self, stage: Reduction, rows: Array, columns: Array) -> Array:
         """Flat places in [slot, row, column] of the entries between these conductors."""
@@ -111,13 +119,14 @@ class Transfer:
         own_band = voltages[:, :, middle * size : (middle + 1) * size]
         early_weights = [weights[:, place[middle]] for weights in early_weights]
         voltages = early.restore(early_weights, np.flatnonzero(late.wanted), own_band)
-        read = voltages[early.place[self._block[self._read]], :, self._within[self._read]]
-        is_sound &= is_early_sound[place].all(axis=0) & np.isfinite(read).all(axis=(0, 2))
-        return read.swapaxes(0, 1), is_sound
+        needed = voltages[early.place[self._block[self._needed]], :, self._within[self._needed]]
+        is_sound &= is_early_sound[place].all(axis=0) & np.isfinite(needed).all(axis=(0, 2))
+        read = self._to_read @ needed.reshape(len(needed), -1)
+        return read.reshape(-1, *needed.shape[1:]).swapaxes(0, 1), is_sound
 
     def _grid(self, stamped: list[Stamped]) -> Array:
         """The first stage's pool."""
-        table = np.concatenate([table.reshape(-1, table.shape[-1]) for _, table in stamped])
+        table = joined_tables(stamped)
         blocks = self._assemble(table).reshape(-1, self._size, self._size, table.shape[-1])
         blocks[self._padding] = 1
         return blocks
@@ -148,7 +157,7 @@ class Transfer:
         conductors = np.flatnonzero(np.isin(self._block, fed))
         currents = np.zeros((len(fed), self._bands, self._size, injections), complex)
         blocks = np.searchsorted(fed, self._block[conductors])
-        currents[blocks, self._bands // 2, self._within[conductors]] = self._currents[conductors]
+        currents[blocks, self._bands // 2, self._within[conductors]] = self._driving[conductors]
         matrices = dense(pool, self._late.between(fed, fed)[None])[0]
         voltages = np.linalg.solve(matrices, currents.reshape(1, -1, injections))
         return voltages.reshape(len(matrices), len(fed), -1, injections).swapaxes(0, 1)
