@@ -48,7 +48,9 @@ def test_reduction_against_a_dense_solve(seed, size, orders):
     rows, columns = np.nonzero(joined | joined.T | np.eye(count, dtype=bool))
     free, wanted = np.arange(count) > 0, (rng.random(count) < 0.3) | (np.arange(count) == 0)
     blocks = rng.normal(size=(len(rows), size, size, orders, 2)) @ [1, 1j]
-    blocks[rows == columns] += 12 * np.eye(size)[rng.permutation(size), :, None]
+    blocks[rows == columns] += 12 * np.eye(size)[::-1, :, None]
+    if size > 1:
+        blocks[rows == columns, 0, 0] = 1e-12  # rows must be exchanged
     matrix = np.zeros((orders, count, size, count, size), complex)
     matrix[:, rows, :, columns] = blocks.transpose(0, 3, 1, 2)
     current = np.eye(count * size, 1)[None]
@@ -66,23 +68,22 @@ def test_reduction_against_a_dense_solve(seed, size, orders):
 
 
 @pytest.mark.parametrize("beside", [0, 1e-13, 1e-9])
-def test_a_branch_in_resonance_with_no_loss_costs_no_digits(beside):
-    """At order 4, node C with B grounded has no admittance, and cannot be eliminated first."""
+def test_a_node_in_resonance_with_no_loss_costs_no_digits(beside):
+    """At order 4 node B has no admittance of its own, and so cannot be eliminated first."""
+    ring = [("A", "B", 0, 0.5), ("B", "C", 0, 0.5), ("C", "D", 0.3, 0.1), ("D", "A", 0.2, 0.1)]
     data = {
-        "sources": [source()],
-        "impedances": [
-            {"from": "A", "to": "B", "r_ohm": 0.3, "x_ohm": 0.1},
-            {"from": "B", "to": "C", "r_ohm": 0, "x_ohm": 0.25},
-        ],
-        "capacitors": [{"name": "K", "node": "C", "kvar": 3 * 230**2 / 4 / 1e3}],
+        "sources": [source(r_over_x=0)],
+        "impedances": [{"from": a, "to": b, "r_ohm": r, "x_ohm": x} for a, b, r, x in ring],
+        "capacitors": [{"name": "K", "node": "B", "kvar": 3 * 230**2 / 4 / 1e3}],
     }
-    h = np.array([3, 4 + beside, 5])
-    found = scan(solved(data), "A", 50 * h, ignore_progress, ["C"])
-    supply = 0.05 / np.sqrt(1.25) * (0.5 + 1j * h)
-    branch = 0.3 + 1j * (0.35 * h - 4 / h)
-    at_a = supply * branch / (supply + branch)
-    assert found.impedances["A"]["a"] == pytest.approx(at_a, rel=1e-11)
-    assert found.impedances["C"]["a"] == pytest.approx(at_a / branch * -4j / h, rel=1e-11)
+    orders = np.array([3, 4 + beside, 5])
+    found = scan(solved(data), "A", 50 * orders, ignore_progress, "BCD").impedances
+    incidence = np.eye(4) - np.roll(np.eye(4), 1, axis=1)
+    for place, h in enumerate(orders):
+        series = np.diag([1 / (r + 1j * h * x) for *_, r, x in ring])
+        nodal = incidence.T @ series @ incidence + np.diag([1 / (0.05j * h), 0.25j * h, 0, 0])
+        voltages = [found[node]["a"][place] for node in "ABCD"]
+        assert voltages == pytest.approx(np.linalg.inv(nodal)[0], rel=1e-10)
 
 
 @pytest.mark.parametrize("ungrounded", [False, True])

@@ -20,13 +20,13 @@ class Combs(Sidebands):
         bridges, axes = self._bridges, self._bridges.topology.axes
         (bands, centres), count = orders.shape, len(bridges.power)
         teeth = max(int(np.sqrt(_PAIRS_AT_ONCE / count)), _LEAST_TEETH)
-        to_emf = np.empty((count, centres, axes, bands, axes, bands), complex)
+        by_centre = np.empty((count, centres, axes, bands, axes, bands), complex)
         combs = comb_of(orders[0]).tolist()
         for comb in positions_by(combs, float).values():
             for first in range(0, len(comb), teeth):
                 some = comb[first : first + teeth]
-                to_emf[:, some] = self._to_emf(orders[:, some])
-        to_emf = to_emf.reshape(count, centres, axes * bands, -1)
+                by_centre[:, some] = self._to_emf(orders[:, some])
+        to_emf = by_centre.reshape(count, centres, axes * bands, -1)
         moved = self._impedance[:, None, None]
         moved = np.tile(moved.real + 1j * moved.imag * orders.T, axes)[:, :, None]
         to_terminal = np.linalg.solve(np.eye(axes * bands) - to_emf * moved, to_emf)

@@ -19,7 +19,7 @@ from hpfcli.spacing import comb_of, distinct_orders
 
 _HIGHEST_EARLY_DEGREE = 6  # more would leave the second stage more fill than it saves
 # The numbers in a chunk's matrices: few enough for the cache, and at most what memory allows.
-_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 30_000_000
+_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 40_000_000
 _LEAST_ORDERS = 25  # in a chunk, if memory allows; fewer would share too few sidebands
 
 
@@ -49,10 +49,16 @@ class Transfer:
         unused[self._block, self._within] = False
         padded, inside = np.nonzero(unused)
         self._padding = early.slots(padded, padded), inside, inside
-        self._stamps = [
-            self._stamp(each.branches.start.size * each.branches.start.shape[1], *entries)
-            for each, entries in zip(model.followers, converters, strict=True)
+        tables = [
+            each.branches.start.size * each.branches.start.shape[1] for each in model.followers
         ]
+        self._stamps = [
+            self._stamp(size, *entries) for size, entries in zip(tables, converters, strict=True)
+        ]
+        late_numbers = (len(late.rows) * self._size**2 + sum(tables)) * self._bands**2
+        numbers = sum(shape) + late_numbers
+        in_cache, in_memory = _USUAL_NUMBERS // numbers, _MOST_NUMBERS // numbers
+        self._orders_at_once = max(in_cache, min(_LEAST_ORDERS, in_memory), 1)
 
     def _stages(
         self, grid: tuple[Array, ...], converters: Sequence[tuple[Array, ...]]
@@ -88,13 +94,11 @@ class Transfer:
 
     def voltages(self, orders: Array, done: Callable[[int], None] = lambda _: None) -> Array:
         """[order, read conductor, injection]. `done` is told how many orders are, now and then."""
-        numbers = self._size**2 * (len(self._early.rows) + len(self._late.rows) * self._bands**2)
-        at_once = max(_USUAL_NUMBERS // numbers, min(_LEAST_ORDERS, _MOST_NUMBERS // numbers), 1)
         voltages = np.empty((len(orders), len(self._read), self._currents.shape[1]), complex)
         by_comb = np.lexsort((orders, comb_of(orders)))
-        for first in range(0, len(orders), at_once):
+        for first in range(0, len(orders), self._orders_at_once):
             done(first)
-            chunk = by_comb[first : first + at_once]
+            chunk = by_comb[first : first + self._orders_at_once]
             try:
                 with np.errstate(all="ignore"):
                     voltages[chunk], is_sound = self._reduced(orders[chunk])
