@@ -19,7 +19,8 @@ from hpfcli.spacing import comb_of, distinct_orders
 
 _HIGHEST_EARLY_DEGREE = 6  # more would leave the second stage more fill than it saves
 # The numbers in a chunk's matrices: few enough for the cache, and at most what memory allows.
-_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 40_000_000
+_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 16_000_000
+_ENTRIES_AT_ONCE = 10_000
 _LEAST_ORDERS = 25  # in a chunk, if memory allows; fewer would share too few sidebands
 
 
@@ -40,11 +41,11 @@ class Transfer:
         converters = [unknowns.entries(each.branches) for each in model.followers]
         self._early, self._late = early, late = self._stages(grid, converters)
         self._handed_over = late.slots(early.rows[early.remaining], early.columns[early.remaining])
-        self._room = np.empty(0, complex)  # reused, since fresh memory is slow to touch
+        self._early_room, self._late_room = _Room(), _Room()
 
         rows, columns, places, weights = grid
         shape = len(early.rows) * self._size**2, len(joined_tables(stamped))
-        self._assemble = RowSum(self._entries(early, rows, columns), places, weights, shape)
+        self._assemble = _in_pieces(self._entries(early, rows, columns), places, weights, shape)
         unused = np.ones((self._block[-1] + 1, self._size), bool)
         unused[self._block, self._within] = False
         padded, inside = np.nonzero(unused)
@@ -131,29 +132,31 @@ class Transfer:
     def _grid(self, stamped: list[Stamped]) -> Array:
         """The first stage's pool."""
         table = joined_tables(stamped)
-        blocks = self._assemble(table).reshape(-1, self._size, self._size, table.shape[-1])
+        blocks = self._early_room.array(
+            len(self._early.rows), self._size, self._size, table.shape[1]
+        )
+        for rows, assemble in self._assemble:
+            blocks.reshape(-1, table.shape[1])[rows] = assemble(table)
         blocks[self._padding] = 1
         return blocks
 
     def _coupled(self, grid: Array, place: Array, sidebands: Array) -> Array:
         """The second stage's pool: the reduced grid on each sideband, and the converters."""
         (bands, centres), size = place.shape, self._size
-        shape = len(self._late.rows), bands, size, bands, size, centres
-        if len(self._room) < prod(shape):
-            self._room = np.empty(prod(shape), complex)
-        pool = self._room[: prod(shape)].reshape(shape)
+        pool = self._late_room.array(len(self._late.rows), bands, size, bands, size, centres)
         pool.view(float).fill(0)
         for band in range(bands):
             pool[self._handed_over, band, :, band] = grid.take(place[band], axis=-1)
-        pairs = [(band, band) for band in range(bands)]
-        pairs += zip(*self._model.COUPLED_BANDS, strict=True) if bands > 1 else []
         for each, ((slot, row, column), stamp) in zip(
             self._model.followers, self._stamps, strict=True
         ):
-            table = np.concatenate(each.tables_around(sidebands), axis=3)
-            values = stamp(table.reshape(-1, len(pairs), centres))
-            for pair, (to, of) in enumerate(pairs):
-                pool[slot, to, row, of, column] += values[:, pair]
+            # A table's own sidebands, those from each to the next, and those back.
+            for table, (to, of) in zip(
+                each.tables_around(sidebands), ((0, 0), (1, 0), (0, 1)), strict=True
+            ):
+                for band in range(table.shape[3]):
+                    values = stamp(table[:, :, :, band].reshape(-1, centres))
+                    pool[slot, band + to, row, band + of, column] += values
         return pool.reshape(-1, bands * size, bands * size, centres)
 
     def _at_fed_blocks(self, pool: Array) -> Array:
@@ -165,6 +168,31 @@ class Transfer:
         matrices = dense(pool, self._late.between(fed, fed)[None])[0]
         voltages = np.linalg.solve(matrices, currents.reshape(1, -1, injections))
         return voltages.reshape(len(matrices), len(fed), -1, injections).swapaxes(0, 1)
+
+
+class _Room:
+    """Memory that one chunk after another uses, since fresh memory is slow to touch."""
+
+    def __init__(self) -> None:
+        self._numbers = np.empty(0, complex)
+
+    def array(self, *shape: int) -> Array:
+        if len(self._numbers) < prod(shape):
+            self._numbers = np.empty(prod(shape), complex)
+        return self._numbers[: prod(shape)].reshape(shape)
+
+
+def _in_pieces(
+    targets: Array, sources: Array, weights: Array, shape: tuple[int, int]
+) -> list[tuple[slice, RowSum]]:
+    """A `RowSum` for each of some ranges of the targets, so that no result is large."""
+    pieces = []
+    for first in range(0, shape[0], _ENTRIES_AT_ONCE):
+        count = min(_ENTRIES_AT_ONCE, shape[0] - first)
+        some = np.flatnonzero((targets >= first) & (targets < first + count))
+        summed = RowSum(targets[some] - first, sources[some], weights[some], (count, shape[1]))
+        pieces.append((slice(first, first + count), summed))
+    return pieces
 
 
 def _blocks(node_of: Array) -> tuple[Array, Array, int]:
