@@ -11,6 +11,7 @@ from math import prod
 import numpy as np
 
 from hpfcli.arrays import Array, RowSum, distinct
+from hpfcli.grid.branches import Branches
 from hpfcli.solvers.small_signal import SmallSignal
 from hpfcli.solvers.sparse.condense import Stamped
 from hpfcli.solvers.sparse.reduction import Reduction, dense
@@ -19,9 +20,10 @@ from hpfcli.spacing import comb_of, distinct_orders
 
 _HIGHEST_EARLY_DEGREE = 6  # more would leave the second stage more fill than it saves
 # The numbers in a chunk's matrices: few enough for the cache, and at most what memory allows.
-_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 16_000_000
-_ENTRIES_AT_ONCE = 10_000
+_USUAL_NUMBERS, _MOST_NUMBERS = 500_000, 40_000_000
 _LEAST_ORDERS = 25  # in a chunk, if memory allows; fewer would share too few sidebands
+# Intermediate results are kept small enough for the allocator to reuse their memory.
+_ENTRIES_AT_ONCE, _TABLE_NUMBERS = 10_000, 170_000
 
 
 class Transfer:
@@ -50,9 +52,7 @@ class Transfer:
         unused[self._block, self._within] = False
         padded, inside = np.nonzero(unused)
         self._padding = early.slots(padded, padded), inside, inside
-        tables = [
-            each.branches.start.size * each.branches.start.shape[1] for each in model.followers
-        ]
+        tables = [_table_size(each.branches) for each in model.followers]
         self._stamps = [
             self._stamp(size, *entries) for size, entries in zip(tables, converters, strict=True)
         ]
@@ -150,13 +150,13 @@ class Transfer:
         for each, ((slot, row, column), stamp) in zip(
             self._model.followers, self._stamps, strict=True
         ):
-            # A table's own sidebands, those from each to the next, and those back.
-            for table, (to, of) in zip(
-                each.tables_around(sidebands), ((0, 0), (1, 0), (0, 1)), strict=True
-            ):
-                for band in range(table.shape[3]):
-                    values = stamp(table[:, :, :, band].reshape(-1, centres))
-                    pool[slot, band + to, row, band + of, column] += values
+            for some in _even_slices(centres, _TABLE_NUMBERS // _table_size(each.branches)):
+                # The tables on each sideband, from each to the next, and back.
+                tables = each.tables_around(sidebands[:, some])
+                for table, to, of in zip(tables, (0, 1, 0), (0, 0, 1), strict=True):
+                    for band in range(table.shape[3]):
+                        values = stamp(table[:, :, :, band].reshape(-1, table.shape[4]))
+                        pool[slot, band + to, row, band + of, column, some] += values
         return pool.reshape(-1, bands * size, bands * size, centres)
 
     def _at_fed_blocks(self, pool: Array) -> Array:
@@ -180,6 +180,16 @@ class _Room:
         if len(self._numbers) < prod(shape):
             self._numbers = np.empty(prod(shape), complex)
         return self._numbers[: prod(shape)].reshape(shape)
+
+
+def _table_size(converters: Branches) -> int:
+    count, branches = converters.start.shape
+    return count * branches**2
+
+
+def _even_slices(count: int, longest: int) -> list[slice]:
+    parts = -(-count // max(longest, 1))
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 def _in_pieces(
