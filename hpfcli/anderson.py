@@ -8,6 +8,8 @@ import numpy as np
 from hpfcli.arrays import Array
 
 _PATIENCE = 25  # iterations without halving the residual
+_HISTORY_BYTES = 2**28  # past this, fewer steps are remembered
+_LEAST_DEPTH = 3
 
 
 @dataclass
@@ -34,6 +36,7 @@ def fixed_point(
     and imaginary parts are mixed with real weights.
     """
     x = x.view(float)
+    depth = min(depth, max(_HISTORY_BYTES // (2 * x.nbytes + 1), _LEAST_DEPTH))
     residual_steps, value_steps = np.empty((2, depth, len(x)))
     gram = np.zeros((depth, depth))
     best, best_at = np.inf, 0
@@ -41,7 +44,7 @@ def fixed_point(
     for iteration in range(1, limit + 1):
         value = mapping(x.view(complex)).view(float)
         change = value - x
-        residual = float(abs(change).max(initial=0))
+        residual = float(np.maximum(change.max(initial=0), -change.min(initial=0)))
         if residual < best / 2:
             best, best_at = residual, iteration
         if not residual > tolerance or residual > 1e6 or iteration - best_at > patience:
@@ -54,6 +57,7 @@ def fixed_point(
             gram[slot, :used] = gram[:used, slot] = residual_steps[:used] @ residual_steps[slot]
             gram[slot, slot] = gram[slot, slot] * (1 + 1e-12) + 1e-300  # keeps it regular
             weights = np.linalg.solve(gram[:used, :used], residual_steps[:used] @ change)
-            x = value - weights @ value_steps[:used]
+            x = -weights @ value_steps[:used]
+            x += value
         last_value, last_change = value, change
     return Outcome(residual <= tolerance, iteration, residual, change.view(complex))

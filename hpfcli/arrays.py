@@ -32,15 +32,18 @@ class RowSum:
         if shape[0] * shape[1] <= (_DENSE_FOR_ONE_USE if once else _DENSE_UP_TO):
             self.matrix = np.zeros(shape)
             np.add.at(self.matrix.reshape(-1), targets * shape[1] + sources, weights)
-        else:
-            from scipy import sparse
+            return
+        from scipy import sparse
 
-            weights = np.broadcast_to(weights, targets.shape)
-            # Rows need not be sorted within, nor free of repeats, which saves most of the set-up.
-            order = np.argsort(targets, kind="stable")
-            starts = np.zeros(shape[0] + 1, int)
-            np.cumsum(np.bincount(targets, minlength=shape[0]), out=starts[1:])
-            self.matrix = sparse.csr_array((weights[order], sources[order], starts), shape=shape)
+        weights = np.broadcast_to(weights, targets.shape)
+        if once:
+            self.matrix = sparse.coo_array((weights, (targets, sources)), shape=shape)
+            return
+        # Rows need not be sorted within, nor free of repeats, which saves most of the set-up.
+        order = np.argsort(targets, kind="stable")
+        starts = np.zeros(shape[0] + 1, int)
+        np.cumsum(np.bincount(targets, minlength=shape[0]), out=starts[1:])
+        self.matrix = sparse.csr_array((weights[order], sources[order], starts), shape=shape)
 
     def transposed(self) -> "RowSum":
         other = copy(self)
@@ -52,7 +55,7 @@ class RowSum:
         shape = values.shape[1:]
         rows = np.ascontiguousarray(values, complex).reshape(len(values), prod(shape))
         summed = self.matrix @ rows.view(float)
-        return summed.view(complex).reshape(len(summed), *shape)
+        return np.ascontiguousarray(summed).view(complex).reshape(self.matrix.shape[0], *shape)
 
 
 def components(count: int, one: Array, other: Array) -> Array:

@@ -58,7 +58,7 @@ class Program:
                 values.append(total)
             else:
                 values.append(_OPERATIONS[operation](*map(values.__getitem__, inputs)))
-        terms = np.empty((len(self.terms), *signals.shape[1:]), signals.dtype)
+        terms = np.empty_like(signals, shape=(len(self.terms), *signals.shape[1:]))
         for row, term in enumerate(self.terms):
             terms[row] = values[term]
         return terms

@@ -82,14 +82,15 @@ class Balance:
         self.injectors = [*other_injectors(network, orders, share), *followers.values()]
         self.rectifiers = [i for i in followers.values() if isinstance(i, RectifierInjector)]
         self.ports = [injector.branches for injector in self.injectors]
-        self.system = NodalSystem(network, network.passive + self.ports, orders, self.ports)
+        groups = network.passive + self.ports
+        self.system = NodalSystem(network, groups, orders, self.ports, not self.rectifiers)
         self.alone = not any(injector.couples_orders for injector in self.injectors)
 
     def stack(self, currents: list[Array]) -> Array:
         return np.concatenate([current.reshape(-1, current.shape[-1]) for current in currents])
 
     def _respond(self, currents: list[Array]) -> list[Array]:
-        voltages = self._iterated.port_voltages(self.stack(currents))
+        voltages = self._iterated.port_voltages(self.stack(currents), roughly=True)
         return split_into(voltages.ravel(), [current.shape for current in currents])
 
     def _show_grid_to(self, injector: EquipmentInjector) -> None:
@@ -177,8 +178,8 @@ class Balance:
         )
 
     def _worst_node(self, outcome: Outcome, shapes: list[tuple[int, ...]]) -> str:
-        changes = split_into(np.nan_to_num(abs(outcome.change), nan=np.inf), shapes)
-        worst = np.concatenate([c.max(axis=tuple(range(1, c.ndim)), initial=0) for c in changes])
+        changes = zip(self.injectors, split_into(outcome.change, shapes), strict=True)
+        worst = np.concatenate([each.largest_by_entry(change) for each, change in changes])
         conductors = np.concatenate([port.start.max(axis=1) for port in self.ports])
         return self.network.node_names[self.network.node_of[conductors[largest(worst)]]]
 

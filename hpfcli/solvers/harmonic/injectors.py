@@ -1,6 +1,6 @@
 """Everything that drives the grid, as the iteration sees it: a Norton current for each port.
 
-An injector's state is a complex array in per unit, with one row for each entry of its branches.
+An injector's state is a complex array in per unit, as a rule with one row for each entry.
 """
 
 from dataclasses import replace
@@ -52,6 +52,11 @@ class Injector:
     def observe(self, voltages: Array) -> Array:
         """The next state, from the voltages that the last `inject` led to."""
         return np.zeros((len(voltages), 0), complex)
+
+    def largest_by_entry(self, change: Array) -> Array:
+        """Of a change of the state. What is not a number counts as infinite."""
+        sizes = np.nan_to_num(abs(change), nan=np.inf)
+        return sizes.max(axis=tuple(range(1, sizes.ndim)), initial=0)
 
 
 def source_injector(sources: Sources, orders: Array) -> Injector:

@@ -1,8 +1,9 @@
-"""How classes of linearised converters answer each harmonic, and that applied to their members."""
+"""How classes of linearised converters answer each harmonic."""
 
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.cider.linearise import Linearised
 from hpfcli.cider.signals import CONSTANTS
 from hpfcli.cider.steady import SteadyState
 from hpfcli.solvers.harmonic.terminals import Terminal
@@ -30,53 +31,40 @@ class Responses:
         self.table[..., port] = self.table[..., port] @ terminal.from_bands
         self.table[:, :, rows.output] = terminal.to_bands @ self.table[:, :, rows.output]
         operating[:, rows.output] = terminal.to_bands @ operating[:, rows.output]
-        self.constants, mirrored = np.split(operating[..., inputs:], [len(CONSTANTS)], axis=2)
+        self.constants = operating[..., inputs : inputs + len(CONSTANTS)]
         self.mirrored = None
         if form.phases == 1:
-            self.mirrored = mirrored
-            mirrored[..., port] *= terminal.from_bands
-        self.odd_inputs = np.flatnonzero(form.odd_columns[form.columns.states.stop :])
+            odd = np.flatnonzero(form.odd_columns[form.columns.states.stop :])
+            self.mirrored = np.zeros_like(self.table[:, 0])
+            self.mirrored[..., odd] = operating[..., inputs + len(CONSTANTS) :]
+            self.mirrored[..., port] *= terminal.from_bands
+
+    def real(self, rows: slice, units: Array) -> Array:
+        """Some rows in `real_form`, for inputs that are counted in `units` [class, input]."""
+        mirrored = None if self.mirrored is None else self.mirrored[:, rows] * units[:, None]
+        return real_form(self.table[:, :, rows] * units[:, None, None], mirrored)
 
 
-class Batches:
-    """Converters of one class side by side, so that one matrix product serves them all.
-
-    `members` is [batch, place]. A batch that is not full is padded with the first converter.
-    """
-
-    def __init__(self, member: Array) -> None:
-        counts = np.bincount(member)
-        size = -(-len(member) // len(counts))
-        batches = -(-counts // size)
-        self.classes = np.repeat(np.arange(len(counts)), batches)
-        by_class = np.argsort(member, kind="stable")
-        rank = np.arange(len(member)) - np.repeat(np.cumsum(counts) - counts, counts)
-        self.place = np.empty(len(member), int)
-        self.place[by_class] = np.repeat((np.cumsum(batches) - batches) * size, counts) + rank
-        members = np.zeros(len(self.classes) * size, int)
-        members[self.place] = np.arange(len(member))
-        self.members, self.member = members.reshape(-1, size), member
+def real_gains(model: Linearised, harmonics: int) -> Array:
+    """In `real_form`, the part of the terms that is linear in the signals."""
+    form = model.equations.form
+    table = np.repeat(model.gain()[:, None] + 0j, harmonics, axis=1)
+    if form.phases == 3:
+        return real_form(table, None)
+    operating, mirrored = model.lifted_gain(), np.zeros_like(table[:, 0])
+    signals, even = len(form.odd_signals), form.odd_signals.count(False)
+    table[:, 0], mirrored[..., even:] = operating[..., :signals], operating[..., signals:]
+    return real_form(table, mirrored)
 
 
-class Map:
-    """Some rows of the responses, for each converter."""
-
-    def __init__(
-        self, responses: Responses, rows: slice, batches: Batches, constants: Array
-    ) -> None:
-        member, self._batches = batches.member, batches
-        self._table = responses.table[batches.classes, :, rows]
-        self._offset = (responses.constants[member, rows] @ constants[..., None])[..., 0]
-        self._mirrored = None if responses.mirrored is None else responses.mirrored[member, rows]
-        self._odd = responses.odd_inputs
-
-    def __call__(self, inputs: Array) -> Array:
-        """[converter, input, k] -> [converter, row, k], stored row by row."""
-        batched = np.ascontiguousarray(inputs[self._batches.members].transpose(0, 3, 2, 1))
-        by_row = (self._table @ batched).transpose(2, 0, 3, 1)
-        by_row = by_row.reshape(len(by_row), self._batches.members.size, inputs.shape[2])
-        outputs = by_row.take(self._batches.place, axis=1).swapaxes(0, 1)
-        outputs[..., 0] += self._offset
-        if self._mirrored is not None:
-            outputs[..., :1] += self._mirrored @ inputs[:, self._odd, :1].conj()
-        return outputs
+def real_form(table: Array, mirrored: Array | None) -> Array:
+    """[class, k, row, input] as real matrices [k, class, part and row, part and input], the real
+    parts first. At the first k, `mirrored` acts on the inputs' conjugates."""
+    classes, harmonics, rows, inputs = table.shape
+    real = np.empty((harmonics, classes, 2 * rows, 2 * inputs))
+    table = table.swapaxes(0, 1)
+    real[..., :rows, :inputs] = real[..., rows:, inputs:] = table.real
+    real[..., rows:, :inputs], real[..., :rows, inputs:] = table.imag, -table.imag
+    if mirrored is not None:
+        real[0] += np.block([[mirrored.real, mirrored.imag], [mirrored.imag, -mirrored.real]])
+    return real

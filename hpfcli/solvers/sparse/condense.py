@@ -30,13 +30,14 @@ class _Removed:
 
 
 class Condensed:
-    """`stamped` is an equivalent set of branches with their tables, on the conductors `kept`.
+    """`stamped` and `lines` are equivalent branches with their tables, on the conductors `kept`.
 
-    A node goes by the index of its first conductor.
+    The tables of `lines` are [kind, self or mutual admittance, order]. A node goes by the index of its first conductor.
     """
 
     def __init__(self, stamped: list[Stamped], node_of: Array, ports: Array) -> None:
         self.stamped = stamped
+        self.lines: list[Stamped] = []
         self.kept = np.ones(len(node_of), bool)
         self._removed: list[_Removed] = []
         if len(node_of) < 3 * _WORTH_IT:
@@ -51,9 +52,11 @@ class Condensed:
         free = is_first & ~(touched | np.roll(touched, -1) | np.roll(touched, -2))
         if np.count_nonzero(free) >= _WORTH_IT:
             pairs = list(zip(stamped, plain, strict=True))
-            others = [(g.select(~which), table) for (g, table), which in pairs if not which.all()]
+            self.stamped = [
+                (g.select(~which), table) for (g, table), which in pairs if not which.all()
+            ]
             lines = [(g.select(which), table) for (g, table), which in pairs if which.any()]
-            self.stamped = others + self._condense(lines, np.flatnonzero(is_first), free)
+            self.lines = self._condense(lines, np.flatnonzero(is_first), free)
 
     def _condense(self, lines: list[Stamped], firsts: Array, free: Array) -> list[Stamped]:
         place = np.full(len(free), GROUNDED)
@@ -141,8 +144,7 @@ def _symmetrical(group: Branches, table: Array, is_first: Array) -> Array:
 
 
 def _equivalent(start: Array, end: Array, values: Array) -> Stamped:
-    table = np.empty((len(values), 3, 3, values.shape[-1]), complex)
-    table[:] = ((values[:, 1] - values[:, 0]) / 3)[:, None, None]
-    table[:, _PHASES, _PHASES] += values[:, :1]
+    mutual = (values[:, 1] - values[:, 0]) / 3
+    table = np.stack([values[:, 0] + mutual, mutual], axis=1)
     group = one_kind_each("lines", np.zeros(len(start), int), start, end, lambda _: table, None)
     return group, table

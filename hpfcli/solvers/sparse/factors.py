@@ -1,123 +1,104 @@
 """Block LU factors of the nodal matrix, for all orders at once.
 
-Blocks are [block, row, column, order] and vectors [block, row, order].
+Blocks are [row, column, block, order] and vectors [row, block, order]. So each product runs over
+long stretches of memory, which makes it two to three times quicker than with the block first.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.solvers.sparse.layers import Layers
 from hpfcli.solvers.sparse.ordering import DENSE_BLOCKS, Ordering
+from hpfcli.solvers.sparse.tails import DenseTail, FrontalTail, PivotedTail, Tail
 
 # Above so many numbers, plain products beat einsum, whose complex loop is not vectorised.
 _FEW = 1500
 
 
 def times(blocks: Array, vectors: Array) -> Array:
-    if blocks.size < _FEW:
-        return np.einsum("nijh,njh->nih", blocks, vectors)
-    total = blocks[:, :, 0] * vectors[:, None, 0]
-    for j in range(1, blocks.shape[2]):
-        total += blocks[:, :, j] * vectors[:, None, j]
+    if len(blocks) > 1 and blocks.size < _FEW:
+        return np.einsum("ijnh,jnh->inh", blocks, vectors)
+    total = blocks[:, 0] * vectors[0]
+    for j in range(1, len(blocks)):
+        total += blocks[:, j] * vectors[j]
     return total
 
 
 def _product(left: Array, right: Array) -> Array:
-    if left.size < _FEW:
-        return np.einsum("nijh,njkh->nikh", left, right)
-    total = left[:, :, 0, None] * right[:, None, 0]
-    for j in range(1, left.shape[2]):
-        total += left[:, :, j, None] * right[:, None, j]
+    total = left[:, 0, None] * right[0]
+    for i, row in enumerate(total):
+        for j in range(1, len(left)):
+            row += left[i, j] * right[j]
     return total
 
 
 def _invert(blocks: Array) -> None:
     """Gauss-Jordan in place, without pivoting."""
-    for k in range(blocks.shape[1]):
-        column = blocks[:, :, k].copy()
-        blocks[:, :, k] = 0
-        blocks[:, k, k] = 1
-        blocks[:, k] *= (1 / column[:, k])[:, None]
-        column[:, k] = 0
-        blocks -= column[:, :, None] * blocks[:, None, k]
+    for k in range(len(blocks)):
+        column = blocks[:, k].copy()
+        blocks[:, k] = 0
+        blocks[k, k] = 1
+        blocks[k] *= np.reciprocal(column[k])
+        column[k] = 0
+        blocks -= column[:, None] * blocks[k]
+
+
+def _subtract(planes: Array, layers: Layers, terms: Array) -> None:
+    rest = planes.take(layers.targets, axis=1)
+    rest -= layers.summed(terms)
+    planes[:, layers.targets] = rest
 
 
 @dataclass
 class Factors:
-    """`tail` is the inverse [order, row, column] of what the rounds leave, or its sparse LUs."""
+    """`tail` solves for what the rounds leave."""
 
     ordering: Ordering
     pool: Array
-    tail: Any
+    tail: Tail
 
     @classmethod
-    def of(cls, ordering: Ordering, pool: Array, dense_tail: bool = True) -> "Factors":
+    def of(cls, ordering: Ordering, pool: Array, pivoting: bool = False) -> "Factors":
         """Overwrites `pool`. Raises `LinAlgError` if what is left for the tail is singular."""
+        planes = pool.reshape(-1, *pool.shape[2:])
         for step in ordering.rounds:
-            _invert(pool[step.diagonal])
-            pool[step.upper] = _product(pool[step.diagonal][step.pivot], pool[step.upper])
-            products = _product(pool[step.lower][step.left], pool[step.upper][step.right])
-            pool[step.updated] -= step.to_updated(products)
-        blocks = pool[ordering.tail_slot :]
-        rows = ordering.rows[ordering.tail_slot :] - ordering.tail
-        columns = ordering.columns[ordering.tail_slot :] - ordering.tail
-        count = ordering.count - ordering.tail
-        is_small = dense_tail and count <= DENSE_BLOCKS
-        tail = (_dense_inverse if is_small else _sparse_factors)(blocks, rows, columns, count)
-        return cls(ordering, pool, tail)
+            diagonal, upper, lower = (
+                pool[:, :, at] for at in (step.diagonal, step.upper, step.lower)
+            )
+            _invert(diagonal)
+            upper[:] = _product(diagonal.take(step.pivot, axis=2), upper)
+            products = _product(lower.take(step.left, axis=2), upper.take(step.right, axis=2))
+            by_plane = products.reshape(len(planes), -1, pool.shape[-1])
+            _subtract(planes, step.to_updated, by_plane)
+        blocks = pool[:, :, ordering.tail_slot :]
+        pattern = ordering.tail_pattern
+        if pivoting:
+            return cls(ordering, pool, PivotedTail.of(blocks, pattern))
+        if pattern.size <= DENSE_BLOCKS:
+            return cls(ordering, pool, DenseTail.of(blocks, pattern))
+        return cls(ordering, pool, FrontalTail.of(blocks, ordering.tail_tree))
 
-    def at(self, order: int) -> "Factors":
-        """The factors of one order alone, by its place."""
-        one = slice(order, order + 1)
-        return Factors(self.ordering, np.ascontiguousarray(self.pool[..., one]), self.tail[one])
+    def at(self, orders: slice) -> "Factors":
+        """The factors of some orders alone, by their places."""
+        pool = np.ascontiguousarray(self.pool[..., orders])
+        return Factors(self.ordering, pool, self.tail.at(orders))
 
     def solve(self, x: Array, late_only: bool = False) -> None:
         """In place, for currents that are zero in the early blocks.
 
-        With `late_only`, those blocks are not solved for either.
+        With `late_only`, those blocks are neither solved for nor read.
         """
         ordering, pool = self.ordering, self.pool
         late = ordering.rounds[ordering.early_rounds :]
         for step in late:
-            x[step.blocks] = pivots = times(pool[step.diagonal], x[step.blocks])
-            x[step.neighbours] -= step.to_neighbours(times(pool[step.lower], pivots[step.pivot]))
-        tail = x[ordering.tail :].reshape(-1, x.shape[-1]).T
-        if isinstance(self.tail, np.ndarray):
-            tail[:] = (self.tail @ np.ascontiguousarray(tail)[..., None])[..., 0]
-        else:
-            tail[:] = [lu.solve(column) for lu, column in zip(self.tail, tail, strict=True)]
+            x[:, step.blocks] = pivots = times(pool[:, :, step.diagonal], x[:, step.blocks])
+            passed_on = times(pool[:, :, step.lower], pivots.take(step.lower_pivot, axis=1))
+            _subtract(x, step.to_neighbours, passed_on)
+        tail = x[:, ordering.tail :].T
+        tail[:] = self.tail.solve(tail.reshape(len(tail), -1)).reshape(tail.shape)
         for step in reversed(late if late_only else ordering.rounds):
-            x[step.blocks] -= step.to_pivots(times(pool[step.upper], x[step.neighbour]))
-
-
-def _dense_inverse(blocks: Array, rows: Array, columns: Array, count: int) -> Array:
-    _, size, _, orders = blocks.shape
-    matrix = np.zeros((orders, count, size, count, size), complex)
-    matrix[:, rows, :, columns] = blocks.transpose(0, 3, 1, 2)
-    return np.linalg.inv(matrix.reshape(orders, count * size, count * size))
-
-
-def _sparse_factors(blocks: Array, rows: Array, columns: Array, count: int) -> list[Any]:
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    size = blocks.shape[1]
-    within = np.arange(size)
-    i, j = np.broadcast_arrays(
-        rows[:, None, None] * size + within[:, None], columns[:, None, None] * size + within
-    )
-    used = blocks.any(axis=-1)
-    places = sparse.csc_array(
-        (np.flatnonzero(used), (i[used], j[used])), shape=(count * size, count * size)
-    )
-    factors = []
-    for values in blocks.reshape(-1, blocks.shape[-1])[places.data].T:
-        matrix = sparse.csc_array((values.copy(), places.indices, places.indptr), places.shape)
-        try:
-            # The default ordering fills in badly around a bus with many feeders.
-            factors.append(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1))
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from None
-    return factors
+            known = times(pool[:, :, step.upper], x.take(step.neighbour, axis=1))
+            sums = step.to_pivots.summed(known)
+            x[:, step.blocks.start : step.blocks.start + sums.shape[1]] -= sums

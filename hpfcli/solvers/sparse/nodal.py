@@ -11,11 +11,14 @@ from hpfcli.errors import NoSolutionError
 from hpfcli.grid.branches import GROUNDED, Branches
 from hpfcli.grid.network import Network
 from hpfcli.solvers.sparse.condense import Condensed, Stamped
+from hpfcli.solvers.sparse.entries import Entries
 from hpfcli.solvers.sparse.factors import Factors
 from hpfcli.solvers.sparse.ordering import Ordering, find_ordering
+from hpfcli.solvers.sparse.sequences import SequenceFactors
 
 _NEARLY_DC = 1e-6
 _BACKWARD_ERROR = 1e-12
+_MANY_LOOPS = 500  # with one for every fourth block, these make a large mesh
 
 
 def off_zero(orders: Array) -> Array:
@@ -50,12 +53,19 @@ class NodalSystem:
 
     The elimination does not pivot. `voltages` checks its residual and, if that is poor, has the
     matrix factorised again with pivoting, after which `pivoted` is true.
+
+    A system that is `followed` gets few exact solves, so that a large mesh may go by sequences.
     """
 
     def __init__(
-        self, network: Network, groups: list[Branches], orders: Array, ports: Sequence[Branches]
+        self,
+        network: Network,
+        groups: list[Branches],
+        orders: Array,
+        ports: Sequence[Branches],
+        followed: bool = False,
     ) -> None:
-        self.network, self.width = network, len(orders)
+        self.network, self.width, self._followed = network, len(orders), followed
         self.groups = groups = groups + network.references(groups)
         frequencies = off_zero(orders)
         self.tables = {id(group): group.admittance(frequencies) for group in groups}
@@ -95,98 +105,132 @@ class NodalSystem:
     def _factorise(self) -> bool:
         size, block, within = self.size, self._block, self._within
         count = int(block.max()) + 1
-        row, column, place, weight, table = all_entries(self._condensed.stamped, self.width)
+        condensed = self._condensed
+        row, column, place, weight, table = all_entries(
+            condensed.stamped, self.width, condensed.lines
+        )
         keys = block[row] * count + block[column]
         edges = distinct(keys)
-        late = np.zeros(count + 1, bool)
+        edges = edges[edges % (count + 1) != 0]
+        is_mesh = len(edges) // 2 - count >= max(_MANY_LOOPS, count // 4)
+        late = np.full(count + 1, is_mesh)
         late[block[self._port_ends]] = True
-        ordering = find_ordering(
-            count, edges[edges % (count + 1) != 0], late[:-1], not self.pivoted
+        ordering = find_ordering(count, edges, late[:-1], not self.pivoted)
+        entries = Entries(
+            ordering.slots(keys), within[row] * size + within[column], place, weight, table
         )
-        targets = (ordering.slots(keys) * size + within[row]) * size + within[column]
-        assemble = RowSum(
-            targets, place, weight, (len(ordering.rows) * size * size, len(table)), once=True
-        )
-        pool = assemble(table).reshape(-1, size, size, self.width)
-        slot = ordering.position[block] * size + within
-        self._slot = slot[self._kept]
-        diagonals = ordering.slots(np.argsort(ordering.position) * (count + 1))
-        unused = np.ones(count * size, bool)
-        unused[self._slot] = False
-        padded, inside = np.divmod(np.flatnonzero(unused), size)
-        pool[diagonals[padded], inside, inside] = 1
-        self._connect_ports(ordering, slot)
-
-        # A weighted sum of the rows stands for them all in the check, so Y need not be kept.
-        diagonal = (
-            abs(pool.diagonal(axis1=1, axis2=2)[diagonals]).swapaxes(1, 2).reshape(-1, self.width)
-        )
-        self._row_weights = np.cos(2.4 * np.arange(count * size)) / np.maximum(
-            diagonal.max(axis=1), 1e-100
-        )
-        self._row_sizes = diagonal * abs(self._row_weights[:, None])
-        weighted = weight * self._row_weights[slot[row]]
-        self._row_sum = RowSum(
-            slot[column], place, weighted, (count * size, len(table)), once=True
-        )(table)
+        # The unknowns are [row within a block, block].
+        unknown = within * count + ordering.position[block]
+        self._unknown = unknown[self._kept]
+        self._connect_ports(ordering)
+        self._prepare_check(entries, unknown[row], unknown[column], size * count)
+        is_whole = size == 3 and len(self._kept) == 3 * count
+        by_sequence = is_mesh and is_whole and self._followed and not self.pivoted
         try:
             with np.errstate(all="ignore"):
-                self.factors = Factors.of(ordering, pool, dense_tail=not self.pivoted)
+                factors = SequenceFactors.of(ordering, entries) if by_sequence else None
+                self.factors = factors or Factors.of(
+                    ordering, self._pool(ordering, entries), self.pivoted
+                )
         except np.linalg.LinAlgError:
             return False
         return True
 
-    def _connect_ports(self, ordering: Ordering, slot: Array) -> None:
-        first = ordering.first_late * self.size
+    def _pool(self, ordering: Ordering, entries: Entries) -> Array:
+        size, slots = self.size, len(ordering.rows)
+        pool = entries.summed(entries.inside * slots + entries.slot, size * size * slots)
+        pool = pool.reshape(size, size, slots, self.width)
+        if len(self._kept) < size * ordering.count:
+            unused = np.ones(size * ordering.count, bool)
+            unused[self._unknown] = False
+            inside, padded = np.divmod(np.flatnonzero(unused), ordering.count)
+            # Diagonal blocks lie in the pool in order of elimination.
+            pool[inside, inside, np.flatnonzero(ordering.rows == ordering.columns)[padded]] = 1
+        return pool
+
+    def _prepare_check(self, entries: Entries, row: Array, column: Array, count: int) -> None:
+        """A weighted sum of the rows stands for them all, so Y need not be kept."""
+        on_diagonal = row == column
+        self._row_sizes = abs(entries.select(on_diagonal).summed(row[on_diagonal], count))
+        largest = np.maximum(self._row_sizes.max(axis=1), 1e-100)
+        self._row_weights = np.cos(2.4 * np.arange(count)) / largest
+        self._row_sizes *= abs(self._row_weights[:, None])
+        weighted = entries._replace(weight=entries.weight * self._row_weights[row])
+        self._row_sum = weighted.summed(column, count)
+
+    def _connect_ports(self, ordering: Ordering) -> None:
         live = np.flatnonzero(self._port_ends != GROUNDED)
-        count, is_start = self._port_count, live < len(self._port_ends) // 2
-        slots, signs = slot[self._port_ends[live]] - first, np.where(is_start, 1.0, -1.0)
+        conductors, late = self._port_ends[live], ordering.count - ordering.first_late
+        position = ordering.position[self._block[conductors]] - ordering.first_late
+        signs = np.where(live < len(self._port_ends) // 2, 1.0, -1.0)
         self._inject = RowSum(
-            slots, live % count, signs, (ordering.count * self.size - first, count)
+            self._within[conductors] * late + position,
+            live % self._port_count,
+            signs,
+            (self.size * late, self._port_count),
         )
         self._observe = self._inject.transposed()
 
     def at(self, order: int) -> "NodalSystem":
         """For `port_voltages` at one order alone, by its place."""
         single = copy(self)
-        single.factors = self.factors.at(order)
+        single.factors = self.factors.at(slice(order, order + 1))
         return single
 
-    def port_voltages(self, currents: Array) -> Array:
-        """Quick, and not checked."""
-        late = self._inject(currents).reshape(-1, self.size, currents.shape[1])
-        x = np.empty((self.factors.ordering.count, *late.shape[1:]), complex)
-        x[len(x) - len(late) :] = late
-        self.factors.solve(x, late_only=True)
-        return self._observe(x[len(x) - len(late) :].reshape(-1, currents.shape[1]))
+    def port_voltages(self, currents: Array, roughly: bool = False) -> Array:
+        """Quick, and not checked. An iteration may ask `roughly`: see `SequenceFactors.follow`."""
+        factors, width = self.factors, currents.shape[1]
+        x = late = self._inject(currents).reshape(self.size, -1, width)
+        if first := factors.ordering.first_late:
+            x = np.empty((self.size, factors.ordering.count, width), complex)
+            x[:, first:] = late
+        if roughly and isinstance(factors, SequenceFactors):
+            factors.follow(x)
+        else:
+            factors.solve(x, late_only=True)
+        return self._observe(x[:, first:].reshape(-1, width))
 
     def voltages(self, currents: Array) -> Array:
         """[conductor, order], and a last row of zeros for ground."""
-        late = self._inject(currents)
-        x = np.zeros((self.factors.ordering.count * self.size, self.width), complex)
-        x[len(x) - len(late) :] = late
+        ordering = self.factors.ordering
+        by_block = np.zeros((self.size, ordering.count, self.width), complex)
+        by_block[:, ordering.first_late :] = self._inject(currents).reshape(
+            self.size, -1, self.width
+        )
+        x = by_block.reshape(-1, self.width)
+        injected = self._row_weights @ x.view(float)
         with np.errstate(all="ignore"):
-            self.factors.solve(x.reshape(-1, self.size, self.width))
-            residual = np.einsum("nh,nh->h", self._row_sum, x)
-            residual -= self._row_weights[len(x) - len(late) :] @ late
+            self.factors.solve(by_block)
+            residual = np.einsum("nh,nh->h", self._row_sum, x) - injected.view(complex)
             scale = np.linalg.norm(self._row_sizes * abs(x), axis=0)
+        if isinstance(self.factors, SequenceFactors):  # whose sweeps end by the largest order
+            scale = scale.max()
         if not (self.pivoted or (abs(residual) <= _BACKWARD_ERROR * scale).all()):
             self._pivot()
             return self.voltages(currents)
         voltages = np.empty((self.network.size + 1, self.width), complex)
-        voltages[self._kept], voltages[GROUNDED] = x[self._slot], 0
+        voltages[self._kept], voltages[GROUNDED] = x[self._unknown], 0
         self._condensed.restore(voltages)
         if offsets := self.network.offsets:
             offsets.restore(voltages)
         return voltages
 
 
-def all_entries(stamped: list[Stamped], width: int) -> tuple[Array, ...]:
+def _symmetrical_entries(group: Branches) -> tuple[Array, Array, Array, Array]:
+    """For three branches, whose table has only a self and a mutual admittance."""
+    rows, columns, places, weights = stamp_entries(group)
+    kind, inside = np.divmod(places, 9)
+    return rows, columns, 2 * kind + (inside % 4 > 0), weights
+
+
+def all_entries(
+    stamped: list[Stamped], width: int, symmetrical: Sequence[Stamped] = ()
+) -> tuple[Array, ...]:
     """As `stamp_entries`, for many groups, and their tables as one."""
-    rows, columns, places, weights = zip(
-        *(stamp_entries(group) for group, _ in stamped), strict=True
-    )
-    tables = [table.reshape(-1, width) for _, table in stamped]
+    entries = [stamp_entries(group) for group, _ in stamped]
+    entries += [_symmetrical_entries(group) for group, _ in symmetrical]
+    rows, columns, places, weights = zip(*entries, strict=True)
+    tables = [table.reshape(-1, width) for _, table in (*stamped, *symmetrical)]
     offsets = accumulate(map(len, tables), initial=0)
     shifted = [place + offset for place, offset in zip(places, offsets, strict=False)]
     return tuple(map(np.concatenate, (rows, columns, shifted, weights, tables)))

@@ -8,27 +8,42 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hpfcli.arrays import Array, RowSum, distinct, summing
+from hpfcli.arrays import Array, distinct
+from hpfcli.solvers.sparse.front_tree import FrontTree, Pattern
+from hpfcli.solvers.sparse.layers import Layers
 
 # This few are cheaper to invert at once than to go on eliminating. Early rounds go a little
 # further, since unlike late ones they cost nothing in an iteration.
 DENSE_BLOCKS = 10
 _BATCH = 256  # pivots at once: their intermediate results then stay in the cache
-_HIGHEST_DEGREE = 8
+_HIGHEST_DEGREE = 12
 _REMEMBERED = 4
 _WORTH_A_ROUND = 0.03  # of the remaining blocks
+
+
+class _Step(NamedTuple):
+    """Edge e joins the pivot `owner[e]` to `neighbour[e]`. `left` and `right` pair those of one."""
+
+    pivots: Array
+    owner: Array
+    neighbour: Array
+    left: Array
+    right: Array
 
 
 @dataclass
 class Round:
     """Blocks are numbered in order of elimination, and stored in a pool in that order too.
 
-    `diagonal`, `upper` and `lower` are slices of the pool. Edge e joins the round's pivot
-    `pivot[e]` to block `neighbour[e]`. The products `lower[left] @ upper[right]` are summed by
-    `to_updated` and subtracted from the pool at `updated`.
+    `diagonal`, `upper` and `lower` are slices of the pool. Upper block e joins the round's pivot
+    `pivot[e]` to block `neighbour[e]`, and lower block e lies below `lower_pivot[e]`. These two
+    lie in the order that `to_pivots` and `to_neighbours` sum them in, as do the products
+    `lower[left] @ upper[right]`, which `to_updated` takes to their slots.
     """
 
     blocks: slice
@@ -37,19 +52,18 @@ class Round:
     lower: slice
     pivot: Array
     neighbour: Array
+    lower_pivot: Array
     left: Array
     right: Array
-    updated: Array
-    to_updated: RowSum
-    neighbours: Array
-    to_neighbours: RowSum
-    to_pivots: RowSum
+    to_updated: Layers
+    to_neighbours: Layers
+    to_pivots: Layers
 
 
 class Ordering:
     """Blocks marked `late` go last, so that solves which touch only them skip the early rounds.
 
-    `position` is each block's new number. Blocks from `tail` on are left to a pivoting solver,
+    `position` is each block's new number. Blocks from `tail` on are left to a `Tail`,
     and lie in the pool from `tail_slot` on. `rows` and `columns` place every block of the pool.
     """
 
@@ -58,14 +72,14 @@ class Ordering:
         self.count = count
         alive = np.ones(count, bool)
         chance = tie_breaker(count)
-        steps: list[tuple[Array, ...]] = []
+        steps: list[_Step] = []
         self.early_rounds = 0
         for early in (True, False) if eliminate else ():
             while (remaining := np.count_nonzero(alive)) > DENSE_BLOCKS - 3 * early:
                 rows, columns = np.divmod(edges, count)
                 degree = np.bincount(rows, minlength=count)
                 # Up to degree three, eliminating a block takes away as many edges as it adds.
-                limit = 3 if early else min(degree[alive].min() + 2, _HIGHEST_DEGREE)
+                limit = 3 if early else _late_limit(degree[alive])
                 free = (alive & ~late if early else alive) & (degree <= limit)
                 chosen = independent_blocks(rows, columns, degree, free, chance)
                 if np.count_nonzero(chosen) < _WORTH_A_ROUND * remaining:
@@ -80,37 +94,56 @@ class Ordering:
                 self.early_rounds = len(steps) if early else self.early_rounds
         self._lay_out(steps, np.flatnonzero(alive), edges)
 
-    def _lay_out(self, steps: list[tuple[Array, ...]], tail: Array, edges: Array) -> None:
-        count = self.count
+    def _lay_out(self, steps: list[_Step], tail: Array, edges: Array) -> None:
+        count, blocks, keys, sums = self.count, [], [], []
+        for pivots, owner, neighbour, _, _ in steps:
+            upper, lower = Layers(owner), Layers(neighbour)
+            if len(upper.targets) < len(pivots):  # some have no neighbour left
+                pivots = np.concatenate([upper.targets, np.setdiff1d(pivots, owner)])
+            else:
+                pivots = upper.targets
+            blocks.append(pivots)
+            keys.append(pivots * (count + 1))
+            keys.append((owner * count + neighbour)[upper.order])
+            keys.append((neighbour * count + owner)[lower.order])
+            sums.append((upper, lower))
         self.position = position = np.empty(count, int)
-        position[np.concatenate([*(step[0] for step in steps), tail])] = np.arange(count)
-        keys = [
-            key
-            for pivots, owner, neighbour, _, _ in steps
-            for key in (pivots * (count + 1), owner * count + neighbour, neighbour * count + owner)
-        ]
+        position[np.concatenate([*blocks, tail])] = np.arange(count)
         pool = np.concatenate([*keys, tail * (count + 1), edges])
         self._by_key = np.argsort(pool)
         self._sorted_keys = pool[self._by_key]
         self.rows, self.columns = position[pool // count], position[pool % count]
         self.rounds = []
         block = slot = 0
-        for pivots, owner, neighbour, left, right in steps:
+        for (pivots, owner, neighbour, left, right), (upper, lower) in zip(
+            steps, sums, strict=True
+        ):
             p, e = len(pivots), len(owner)
-            pivot, moved = position[owner] - block, position[neighbour]
-            updated = summing(self.slots(neighbour[left] * count + neighbour[right]))
             parts = [slice(slot + a, slot + b) for a, b in ((0, p), (p, p + e), (p + e, p + 2 * e))]
-            to_pivots = RowSum(pivot, np.arange(e), 1.0, (p, e))
+            updated = Layers(self.slots(neighbour[left] * count + neighbour[right]))
+            left = lower.order.argsort()[left[updated.order]]
+            right = upper.order.argsort()[right[updated.order]]
+            lower.targets = position[lower.targets]
             self.rounds.append(
                 Round(
                     slice(block, block + p), parts[0], parts[1], parts[2],
-                    pivot, moved, left, right, *updated, *summing(moved), to_pivots,
+                    self.rows[parts[1]] - block, self.columns[parts[1]],
+                    self.columns[parts[2]] - block, left, right, updated, lower, upper,
                 )
             )  # fmt: skip
             block, slot = block + p, slot + p + 2 * e
         self.tail, self.tail_slot = block, slot
         late_rounds = self.rounds[self.early_rounds :]
         self.first_late = late_rounds[0].blocks.start if late_rounds else block
+
+    @cached_property
+    def tail_pattern(self) -> Pattern:
+        rows, columns = (each[self.tail_slot :] - self.tail for each in (self.rows, self.columns))
+        return Pattern(rows, columns, self.count - self.tail)
+
+    @cached_property
+    def tail_tree(self) -> FrontTree:
+        return FrontTree(self.tail_pattern)
 
     def slots(self, keys: Array) -> Array:
         """Where the blocks `row * count + column`, in the old numbering, lie in the pool."""
@@ -141,6 +174,12 @@ def find_ordering(count: int, edges: Array, late: Array, eliminate: bool) -> Ord
     return known[key]
 
 
+def _late_limit(degrees: Array) -> int:
+    """A little above the lowest degrees, but not held down by a few such as a mesh's corners."""
+    low = np.sort(degrees)[len(degrees) // 10]
+    return min(max(degrees.min() + 2, low), _HIGHEST_DEGREE)
+
+
 def tie_breaker(count: int) -> Array:
     return np.arange(count) * 2654435761 % 2**20
 
@@ -164,15 +203,15 @@ def independent_blocks(
 
 def _in_batches(
     pivots: Array, owner: Array, neighbour: Array, left: Array, right: Array
-) -> list[tuple[Array, ...]]:
+) -> list[_Step]:
     if len(pivots) <= _BATCH:
-        return [(pivots, owner, neighbour, left, right)]
-    batches: list[tuple[Array, ...]] = []
+        return [_Step(pivots, owner, neighbour, left, right)]
+    batches = []
     for batch in np.array_split(pivots, -(-len(pivots) // _BATCH)):
         first, last = np.searchsorted(owner, [batch[0], batch[-1] + 1])
         edges, pairs = slice(first, last), slice(*np.searchsorted(left, [first, last]))
         batches.append(
-            (batch, owner[edges], neighbour[edges], left[pairs] - first, right[pairs] - first)
+            _Step(batch, owner[edges], neighbour[edges], left[pairs] - first, right[pairs] - first)
         )
     return batches
 
