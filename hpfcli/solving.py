@@ -19,6 +19,9 @@ from hpfcli.solvers.decoupled.method import solve_decoupled
 from hpfcli.solvers.harmonic.coupled import solve_coupled
 from hpfcli.solvers.solution import Solution
 
+# numpy copies broadcast operands whose rows are shorter than its buffer, by default 8,192 numbers.
+_BUFFER = 512
+
 
 def solve(
     case: Case,
@@ -72,6 +75,7 @@ def _finite_solution(case: Case, method: str, solver: str, progress: Progress) -
 
         solve_network = solve_decoupled_newton if method == "decoupled" else solve_newton
     with suppress(np.linalg.LinAlgError, ArithmeticError), np.errstate(all="ignore"):
+        np.setbufsize(_BUFFER)  # until the end of this block
         solution = solve_network(Network(case, with_dc=method != "dc-excluded"), progress)
         if all(np.isfinite(x).all() for x in (solution.voltages, *(f for _, f in solution.flows))):
             return solution

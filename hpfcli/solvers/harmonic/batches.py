@@ -6,48 +6,91 @@ responses and the DFTs are real matrix products, with no copy in between.
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.cider.equations import Equations, constants_of
 from hpfcli.solvers.harmonic.harmonics import Harmonics
+from hpfcli.solvers.harmonic.responses import Map
 
 _AT_ONCE = 256  # converters: their waveforms then stay in the cache
 
 
-class _Run(NamedTuple):
-    """Classes that follow each other, with equally many of a batch's members each."""
+class Space:
+    """The working arrays, which all batches of one size share."""
 
-    classes: slice
-    members: slice
-    each: int
+    def __init__(self, equations: Equations, harmonics: Harmonics) -> None:
+        form, count = equations.form, len(equations)
+        port, signals, terms = form.port_size, len(form.odd_signals), len(form.odd_terms)
+        self.inputs, self.answers, self.terms, self.current = (
+            np.empty((len(harmonics.k), 2, quantities, count))
+            for quantities in (port + terms, signals + terms, terms, port)
+        )
+        self.bands, self.remainders = self.inputs[:, :, :port], self.inputs[:, :, port:]
+        self.signals, self.linear = self.answers[:, :, :signals], self.answers[:, :, signals:]
+        samples = np.empty((signals, harmonics.samples, count))
+        self._waveforms = samples.swapaxes(1, 2)
+        self._sampling = [
+            (harmonics.transforms(odd)[0].T, _by_quantity(self.answers)[rows], samples[rows])
+            for odd, rows in _by_parity(form.odd_signals)
+        ]
+        self._analysing = [
+            (harmonics.transforms(odd)[1].T, rows, _by_quantity(self.terms)[rows])
+            for odd, rows in _by_parity(form.odd_terms)
+        ]
+
+    def waveforms(self) -> Array:
+        """Of the `signals`, as [signal, converter, sample]."""
+        for transform, parts, samples in self._sampling:
+            np.matmul(transform, parts, out=samples)
+        return self._waveforms
+
+    def analyse(self, waveforms: Array) -> None:
+        """Into `terms`."""
+        for transform, rows, parts in self._analysing:
+            np.matmul(transform, waveforms[rows].swapaxes(1, 2), out=parts)
 
 
 class Batch:
-    """`members` are places in the fleet, and `classes` has the class of each."""
+    """`members` are places in the fleet, and `classes` has the class of each, in order."""
 
-    def __init__(self, members: Array, classes: Array) -> None:
-        self.members, self.classes = members, classes
-        self._runs = []
-        first_class, first = int(classes[0]), 0
-        for each, run in groupby(np.bincount(classes - first_class).tolist()):
+    def __init__(
+        self, members: Array, classes: Array, equations: Equations, setpoint: Array, space: Space
+    ) -> None:
+        self.members, self.classes, self.space = members, classes, space
+        self.equations, self.setpoint = equations, setpoint
+
+    def product(self, table: Array, given: Array, result: Array) -> "Product":
+        """For a table in `real_form`. Classes with equally many members go in one call."""
+        factors, first_class, first = [], int(self.classes[0]), 0
+        for each, run in groupby(np.bincount(self.classes - first_class).tolist()):
             count = len(list(run))
-            members_of_run = slice(first, first + count * each)
-            self._runs.append(_Run(slice(first_class, first_class + count), members_of_run, each))
-            first_class, first = first_class + count, members_of_run.stop
+            members = slice(first, first + count * each)
+            views = (_by_class(parts[..., members], count) for parts in (given, result))
+            factors.append((table[:, first_class : first_class + count], *views))
+            first_class, first = first_class + count, members.stop
+        return Product(factors, result[0])
 
-    def times(self, table: Array, parts: Array) -> Array:
-        """For a table in `real_form`."""
-        harmonics, _, rows, inputs = table.shape
-        count = len(self.members)
-        given, result = parts.reshape(harmonics, inputs, count), np.empty((harmonics, rows, count))
-        for classes, members, each in self._runs:
-            by_class = classes.stop - classes.start, each
-            operand = given[..., members].reshape(harmonics, inputs, *by_class).swapaxes(1, 2)
-            out = result[..., members].reshape(harmonics, rows, *by_class).swapaxes(1, 2)
-            np.matmul(table[:, classes], operand, out=out)
-        return result.reshape(harmonics, 2, rows // 2, count)
+    def response(self, to: Map, result: Array) -> "Product":
+        """From the space's inputs and the setpoints."""
+        product = self.product(to.table, self.space.inputs, result)
+        constant = to.constants[self.classes] @ constants_of(self.setpoint)[..., None]
+        product.offset = constant[..., 0].T.reshape(result.shape[1:])
+        return product
+
+
+class Product:
+    """Each call works out the result afresh, from what the arrays hold by then."""
+
+    def __init__(self, factors: list[tuple[Array, ...]], first: Array) -> None:
+        self._factors, self._first = factors, first
+        self.offset: Array | float = 0.0
+
+    def __call__(self) -> None:
+        for table, given, result in self._factors:
+            np.matmul(table, given, out=result)
+        self._first += self.offset
 
 
 def by_size(member: Array) -> Array:
@@ -55,11 +98,17 @@ def by_size(member: Array) -> Array:
     return np.bincount(member).argsort(kind="stable").argsort()[member]
 
 
-def batches_of(member: Array) -> Iterator[Batch]:
+def batches_of(
+    member: Array, equations: Equations, setpoint: Array, harmonics: Harmonics
+) -> Iterator[Batch]:
     by_class = member.argsort(kind="stable")
+    spaces: dict[int, Space] = {}
     for first in range(0, len(member), _AT_ONCE):
         members = by_class[first : first + _AT_ONCE]
-        yield Batch(members, member[members])
+        own = equations.take(members)
+        if len(members) not in spaces:
+            spaces[len(members)] = Space(own, harmonics)
+        yield Batch(members, member[members], own, setpoint[members], spaces[len(members)])
 
 
 def to_parts(coefficients: Array) -> Array:
@@ -71,22 +120,10 @@ def from_parts(parts: Array) -> Array:
     return np.ascontiguousarray(parts.transpose(3, 2, 0, 1)).view(complex)[..., 0]
 
 
-def sampled(harmonics: Harmonics, parts: Array, odd: tuple[bool, ...]) -> Array:
-    """As `Harmonics.waveforms`."""
-    waveforms = np.empty((len(odd), harmonics.samples, parts.shape[-1]))
-    for is_odd, rows in _by_parity(odd):
-        sample = harmonics.transforms(is_odd)[0].T
-        np.matmul(sample, _by_quantity(parts)[rows], out=waveforms[rows])
-    return waveforms.swapaxes(1, 2)
-
-
-def analysed(harmonics: Harmonics, waveforms: Array, odd: tuple[bool, ...]) -> Array:
-    """The inverse of `sampled`."""
-    parts = np.empty((len(harmonics.k), 2, *waveforms.shape[:2]))
-    for is_odd, rows in _by_parity(odd):
-        analyse = harmonics.transforms(is_odd)[1].T
-        np.matmul(analyse, waveforms[rows].swapaxes(1, 2), out=_by_quantity(parts)[rows])
-    return parts
+def _by_class(parts: Array, classes: int) -> Array:
+    """A view [k, class, part and quantity, member]."""
+    harmonics, _, quantities, count = parts.shape
+    return parts.reshape(harmonics, 2 * quantities, classes, count // classes).swapaxes(1, 2)
 
 
 def _by_quantity(parts: Array) -> Array:
@@ -97,4 +134,4 @@ def _by_parity(odd: tuple[bool, ...]) -> Iterator[tuple[bool, slice]]:
     if even := odd.count(False):
         yield False, slice(even)
     if even < len(odd):
-        yield True, slice(even, None)
+        yield True, slice(even, len(odd))

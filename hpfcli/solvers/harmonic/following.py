@@ -11,16 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpfcli.arrays import Array, numbered, split_into
-from hpfcli.cider.equations import Equations, constants_of
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.harmonic.batches import (
     Batch,
-    analysed,
+    Product,
     batches_of,
     by_size,
     from_parts,
-    sampled,
     to_parts,
 )
 from hpfcli.solvers.harmonic.harmonics import Harmonics
@@ -36,15 +34,12 @@ _ROUGHLY = 0.05  # of a state's size: how near to its operating point a class is
 
 
 class _Working(NamedTuple):
-    """A batch with its own numbers. `constant` [part, row, converter] is the response to the
-    setpoints, and `inputs` has the latest bands, and remainders times their `weights`."""
+    """A batch with its responses, and the `weights` [term, converter] of its remainders."""
 
     batch: Batch
-    equations: Equations
-    setpoint: Array
-    constant: Array
+    answer: Product
+    feed: Product
     weights: Array
-    inputs: Array
 
 
 class FollowingInjector(Injector):
@@ -74,8 +69,8 @@ class FollowingInjector(Injector):
         # A remainder is measured by what it does to the operating point.
         ends = responses.table[:, [0, -1], :, form.port_size :].transpose(0, 2, 3, 1)
         effects, self._reach = relative_effects(equations, ends).transpose(2, 0, 1)
-        self._weights = np.maximum(effects, 1e-12)
-        self._units = np.hstack([np.ones((len(classes), form.port_size)), 1 / self._weights])
+        weights = np.maximum(effects, 1e-12)
+        self._units = np.hstack([np.ones((len(classes), form.port_size)), 1 / weights])
         self._volts = volts[:, None, None]
 
         # The grid's matrix takes each band's response to itself. At the fundamental a converter
@@ -88,93 +83,102 @@ class FollowingInjector(Injector):
         table = terminal.admittances(equations, admittance.swapaxes(1, 2))
         super().__init__(with_admittance(fleet.conducting, table, member), harmonics.orders)
 
-        self._to_signals = responses.real(form.rows.signals, self._units)
-        self._to_current = responses.real(form.rows.output, self._units)
+        # The answers are the signals, and then the part of the terms that is linear in those.
         self._gains = real_gains(steady.model, len(harmonics.k))
-        self._batches = [self._prepared(batch) for batch in batches_of(member)]
-        self._shapes = [(len(fleet), form.port_size, len(harmonics.k))]
-        self._shapes += [(each.inputs[:, :, form.port_size :].size // 2,) for each in self._batches]
+        to_answers = responses.map(form.rows.signals, self._units).followed_by(self._gains)
+        to_current = responses.map(form.rows.output, self._units)
+        self._working = [
+            _Working(
+                batch,
+                batch.response(to_answers, batch.space.answers),
+                batch.response(to_current, batch.space.current),
+                np.ascontiguousarray(weights[batch.classes].T),
+            )
+            for batch in batches_of(member, fleet.equations, self.setpoint, harmonics)
+        ]
+        self._band_shape = len(fleet), form.port_size, len(harmonics.k)
+        self._shapes = [each.batch.space.remainders.shape for each in self._working]
+        self._size = prod(self._band_shape) + sum(map(prod, self._shapes)) // 2
 
-    def _prepared(self, batch: Batch) -> _Working:
-        setpoint = self.setpoint[batch.members]
-        constant = self._responses.constants[batch.classes] @ constants_of(setpoint)[..., None]
-        return _Working(
-            batch,
-            self.fleet.equations.take(batch.members),
-            setpoint,
-            np.ascontiguousarray(to_parts(constant)[0]),
-            self._weights[batch.classes].T,
-            np.empty((len(self.harmonics.k), 2, self._units.shape[1], len(setpoint))),
+    def _split(self, state: Array) -> tuple[Array, list[Array]]:
+        count = prod(self._band_shape)
+        remainders = split_into(state[count:].view(float), self._shapes)
+        return state[:count].reshape(self._band_shape), remainders
+
+    def _renew(self) -> None:
+        """The next state gets its remainders from `inject`, and its bands from `observe`."""
+        self._next = np.empty(self._size, complex)
+        self._next_bands, self._remainders = self._split(self._next)
+
+    def _find_remainders(self, each: _Working, out: Array) -> None:
+        batch, space = each.batch, each.batch.space
+        space.analyse(
+            batch.equations.nonlinear(space.waveforms(), batch.setpoint, self.harmonics.clock)
         )
-
-    def _answer(self, each: _Working, table: Array, rows: slice) -> Array:
-        parts = each.batch.times(table, each.inputs)
-        parts[0] += each.constant[:, rows]
-        return parts
-
-    def _update_remainders(self, each: _Working, signals: Array) -> None:
-        harmonics, form = self.harmonics, self.form
-        waveforms = sampled(harmonics, signals, form.odd_signals)
-        terms = each.equations.nonlinear(waveforms, each.setpoint, harmonics.clock)
-        remainders = analysed(harmonics, terms, form.odd_terms)
-        remainders -= each.batch.times(self._gains, signals)
-        np.multiply(remainders, each.weights, out=each.inputs[:, :, form.port_size :])
+        space.terms -= space.linear
+        np.multiply(space.terms, each.weights, out=out)
 
     def start(self, voltages: Array) -> Array:
-        for each in self._batches:
+        self._renew()
+        for each, remainders in zip(self._working, self._remainders, strict=True):
+            batch, space = each.batch, each.batch.space
             if before := self.previous:
-                signals = self.harmonics.adopt(before.signals[each.batch.members], before.harmonics)
+                signals = self.harmonics.adopt(before.signals[batch.members], before.harmonics)
             else:
-                first = self._first_signals[each.batch.classes]
+                first = self._first_signals[batch.classes]
                 signals = np.zeros((*first.shape, len(self.harmonics.k)), complex)
                 signals[..., 0] = first
-            self._update_remainders(each, np.ascontiguousarray(to_parts(signals)))
+            space.signals[:] = parts = to_parts(signals).copy()
+            batch.product(self._gains, parts, space.terms)()
+            space.linear[:] = space.terms
+            self._find_remainders(each, remainders)
         return self.observe(voltages)
 
     def inject(self, state: Array, alone: bool) -> Array:
-        port, rows = self.form.port_size, self.form.rows
-        per_unit, *remainders = split_into(state, self._shapes)
-        bands = per_unit * self._volts
+        per_unit, given = self._split(state)
+        self._bands = bands = per_unit * self._volts
         self._voltage = bands[:, 0, 0].copy()
         advance = self.terminal.advance(self._voltage / abs(self._voltage))
         bands *= advance.conj()
-        for each, remainder in zip(self._batches, remainders, strict=True):
-            inputs, members = each.inputs, each.batch.members
-            inputs[:, :, :port] = to_parts(bands[members])
-            inputs[:, :, port:] = remainder.view(float).reshape(inputs[:, :, port:].shape)
-            self._update_remainders(each, self._answer(each, self._to_signals, rows.signals))
-            bands[members] = from_parts(self._answer(each, self._to_current, rows.output))
-        bands *= advance
-        return self.terminal.phasors(bands)
+        current = np.empty_like(bands)
+        self._renew()
+        for each, old, new in zip(self._working, given, self._remainders, strict=True):
+            members, space = each.batch.members, each.batch.space
+            space.bands[:], space.remainders[:] = to_parts(bands[members]), old
+            each.answer()
+            self._find_remainders(each, new)
+            space.remainders[:] = new
+            each.feed()
+            current[members] = from_parts(space.current)
+        current *= advance
+        return self.terminal.phasors(current)
 
     def observe(self, voltages: Array) -> Array:
-        state = np.empty(sum(map(prod, self._shapes)), complex)
-        per_unit, *remainders = split_into(state, self._shapes)
-        np.multiply(self.terminal.bands(voltages), 1 / self._volts, out=per_unit)
-        for each, remainder in zip(self._batches, remainders, strict=True):
-            latest = each.inputs[:, :, self.form.port_size :]
-            remainder.view(float).reshape(latest.shape)[:] = latest
-        return state
+        np.multiply(self.terminal.bands(voltages), 1 / self._volts, out=self._next_bands)
+        return self._next
 
     def largest_by_entry(self, change: Array) -> Array:
-        per_unit, *remainders = split_into(change, self._shapes)
-        largest = super().largest_by_entry(per_unit)
-        for each, remainder in zip(self._batches, remainders, strict=True):
+        bands, remainders = self._split(change)
+        largest = super().largest_by_entry(bands)
+        for each, remainder in zip(self._working, remainders, strict=True):
             members = each.batch.members
-            own = super().largest_by_entry(remainder.view(float).reshape(-1, len(members)).T)
-            largest[members] = np.maximum(largest[members], own)
+            largest[members] = np.maximum(largest[members], super().largest_by_entry(remainder.T))
         return largest
-
-    def _coefficients(self, table: Array, rows: slice) -> Array:
-        found = np.empty((len(self.fleet), rows.stop - rows.start, len(self.harmonics.k)), complex)
-        for each in self._batches:
-            found[each.batch.members] = from_parts(self._answer(each, table, rows))
-        return found
 
     @property
     def orbit(self) -> Orbit:
-        rows = self.form.rows
-        signals = self._coefficients(self._to_signals, rows.signals)
-        probes = self._coefficients(self._responses.real(rows.probes, self._units), rows.probes)
-        reach = self._reach[self._member]
-        return Orbit(self.form, self.harmonics, self._voltage, signals, probes, reach)
+        rows, harmonics = self.form.rows, self.harmonics
+        to_both = self._responses.map(slice(rows.signals.start, rows.probes.stop), self._units)
+        quantities = rows.probes.stop - rows.signals.start
+        both = np.empty((len(self.fleet), quantities, len(harmonics.k)), complex)
+        for each, remainders in zip(self._working, self._remainders, strict=True):
+            members, space = each.batch.members, each.batch.space
+            space.bands[:], space.remainders[:] = to_parts(self._bands[members]), remainders
+            parts = np.empty((len(harmonics.k), 2, quantities, len(members)))
+            each.batch.response(to_both, parts)()
+            both[members] = from_parts(parts)
+        count = len(self.form.odd_signals)
+        signals, probes = both[:, :count], both[:, count:]
+        return Orbit(
+            self.form, harmonics, self._voltage, signals, probes, self._reach[self._member]
+        )

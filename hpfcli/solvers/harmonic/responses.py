@@ -1,5 +1,7 @@
 """How classes of linearised converters answer each harmonic."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpfcli.arrays import Array
@@ -7,6 +9,27 @@ from hpfcli.cider.linearise import Linearised
 from hpfcli.cider.signals import CONSTANTS
 from hpfcli.cider.steady import SteadyState
 from hpfcli.solvers.harmonic.terminals import Terminal
+
+
+class Map(NamedTuple):
+    """`table` is in `real_form`. `constants` [class, part and row, constant] adds at the first k."""
+
+    table: Array
+    constants: Array
+
+    def followed_by(self, gains: Array) -> "Map":
+        """Its own rows, and then what the `gains` make of them."""
+        return Map(
+            _stacked(self.table, gains @ self.table),
+            _stacked(self.constants, gains[0] @ self.constants),
+        )
+
+
+def _stacked(*matrices: Array) -> Array:
+    lead, columns = matrices[0].shape[:-2], matrices[0].shape[-1]
+    by_part = [each.reshape(*lead, 2, each.shape[-2] // 2, columns) for each in matrices]
+    joined = np.concatenate(by_part, axis=-2)
+    return joined.reshape(*lead, 2 * joined.shape[-2], columns)
 
 
 class Responses:
@@ -39,10 +62,14 @@ class Responses:
             self.mirrored[..., odd] = operating[..., inputs + len(CONSTANTS) :]
             self.mirrored[..., port] *= terminal.from_bands
 
-    def real(self, rows: slice, units: Array) -> Array:
-        """Some rows in `real_form`, for inputs that are counted in `units` [class, input]."""
+    def map(self, rows: slice, units: Array) -> Map:
+        """Some rows, for inputs that are counted in `units` [class, input]."""
         mirrored = None if self.mirrored is None else self.mirrored[:, rows] * units[:, None]
-        return real_form(self.table[:, :, rows] * units[:, None, None], mirrored)
+        constants = self.constants[:, rows]
+        return Map(
+            real_form(self.table[:, :, rows] * units[:, None, None], mirrored),
+            np.concatenate([constants.real, constants.imag], axis=1),
+        )
 
 
 def real_gains(model: Linearised, harmonics: int) -> Array:
