@@ -19,6 +19,7 @@ from hpfcli.output.files import as_bytes
 from hpfcli.output.run import run_output
 from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
+from hpfcli.studies.duty import equipment_duty
 from hpfcli.studies.limits import solve_and_check
 from hpfcli.studies.screen import screen_warnings
 
@@ -32,6 +33,7 @@ class Task:
     case: Path | Document | InputError
     baseline_file: str | None
     stored: str | InputError | None
+    scenario: str | None = None
 
 
 @dataclass
@@ -102,7 +104,9 @@ class Judge:
                 )
         if task.baseline_file:
             self._against_baseline(task, result, expect, outcome)
-        files, _ = run_output(result, compliance)
+        duty = equipment_duty(result)
+        result.warnings += duty.warnings
+        files, _ = run_output(result, compliance, duty)
         outcome.files = {name: as_bytes(content) for name, content in files.items()}
         outcome.status = "failed" if outcome.problems else "passed"
         return outcome
@@ -136,12 +140,15 @@ class Judge:
 def _case_of(task: Task) -> Case:
     if isinstance(task.case, InputError):
         raise task.case
-    return load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+    case = load_case(task.case) if isinstance(task.case, Path) else build_case(task.case)
+    return case if task.scenario is None else case.in_scenario(task.scenario)
 
 
 def _broken_bounds(result: Result, bound: ThdBound) -> list[str]:
     spectra = result.phase_voltages if bound.quantity == "voltage" else result.currents
     thd = dict(zip(spectra.names, spectra.thd.tolist(), strict=True))
+    if bound.element and bound.element not in thd:
+        return []  # this scenario leaves it out
     defined = [
         name for name in ([bound.element] if bound.element else thd) if not np.isnan(thd[name])
     ]
