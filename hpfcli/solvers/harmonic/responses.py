@@ -12,7 +12,7 @@ from hpfcli.solvers.harmonic.terminals import Terminal
 
 
 class Map(NamedTuple):
-    """`table` is in `real_form`. `constants` [class, part and row, constant] adds at the first k."""
+    """`table` is in `real_form`. `constants` [class, part and row, constant] adds at k = 0."""
 
     table: Array
     constants: Array

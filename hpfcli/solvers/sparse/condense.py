@@ -32,7 +32,8 @@ class _Removed:
 class Condensed:
     """`stamped` and `lines` are equivalent branches with their tables, on the conductors `kept`.
 
-    The tables of `lines` are [kind, self or mutual admittance, order]. A node goes by the index of its first conductor.
+    The tables of `lines` are [kind, self or mutual admittance, order]. A node goes by the index of
+    its first conductor.
     """
 
     def __init__(self, stamped: list[Stamped], node_of: Array, ports: Array) -> None:

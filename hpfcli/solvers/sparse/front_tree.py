@@ -85,7 +85,7 @@ def _supernodes(pattern: Pattern) -> tuple[list[Array], list[Array], list[int]]:
         borders[row].add(column)
     members = [[block] for block in range(len(turn))]
     children: list[list[int]] = [[] for _ in turn]
-    roots = []
+    roots: list[int] = []
     for block, border in enumerate(borders):
         border.update(*(borders[child] for child in children[block]))
         border.discard(block)
