@@ -7,6 +7,7 @@ number while `no` and `010` remain names.
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from sys import intern
 from typing import Any
 
 import yaml
@@ -167,7 +168,7 @@ class _Builder:
         merged: list[Any] = []
         for event in events:
             if type(event) is scalar and not event.anchor:
-                key = event.value
+                key = intern(event.value)  # a large file repeats a few keys a million times
             elif type(event) is yaml.MappingEndEvent:
                 break
             elif not isinstance(key := self.value(event, depth), str):

@@ -6,8 +6,9 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from hpfcli.errors import Fault, InputError
 Content = bytes | Iterable[bytes] | Path  # a path is a finished file, which is moved
 Files = dict[str, Content]
 
+_KEYS_AT_ONCE = 2000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -61,6 +63,27 @@ def json_bytes(document: Any, indent: bool = True) -> bytes:
     """NaN becomes null."""
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
     return orjson.dumps(document, option=options | orjson.OPT_INDENT_2 * indent)
+
+
+def json_stream(document: dict[str, Any]) -> Iterator[bytes]:
+    """As `json_bytes` with no indent, but in pieces."""
+    yield from _json_pieces(document, levels=2)
+    yield b"\n"
+
+
+def _json_pieces(mapping: dict[str, Any], levels: int) -> Iterator[bytes]:
+    """So many levels go key by key, and the next in batches."""
+    yield b"{"
+    items, comma = iter(mapping.items()), b""
+    while some := dict(islice(items, 1 if levels else _KEYS_AT_ONCE)):
+        key, value = next(iter(some.items()))
+        if levels and isinstance(value, dict):
+            yield comma + orjson.dumps(key) + b":"
+            yield from _json_pieces(value, levels - 1)
+        else:
+            yield comma + orjson.dumps(some, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+        comma = b","
+    yield b"}"
 
 
 def as_bytes(content: Content) -> bytes:

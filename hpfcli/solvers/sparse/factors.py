@@ -5,6 +5,7 @@ long stretches of memory, which makes it two to three times quicker than with th
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hpfcli.solvers.sparse.tails import DenseTail, FrontalTail, PivotedTail, Tai
 
 # Above so many numbers, plain products beat einsum, whose complex loop is not vectorised.
 _FEW = 1500
+_LARGE_POOL_BYTES = 2**28
 
 
 def times(blocks: Array, vectors: Array) -> Array:
@@ -51,54 +53,70 @@ def _subtract(planes: Array, layers: Layers, terms: Array) -> None:
     planes[:, layers.targets] = rest
 
 
+class _Eliminated(NamedTuple):
+    """Of a round: the inverses of its pivots, those times its upper blocks, and its lower ones."""
+
+    diagonal: Array
+    upper: Array
+    lower: Array
+
+
 @dataclass
 class Factors:
     """`tail` solves for what the rounds leave."""
 
     ordering: Ordering
-    pool: Array
+    rounds: list[_Eliminated]
     tail: Tail
 
     @classmethod
     def of(cls, ordering: Ordering, pool: Array, pivoting: bool = False) -> "Factors":
         """Overwrites `pool`. Raises `LinAlgError` if what is left for the tail is singular."""
         planes = pool.reshape(-1, *pool.shape[2:])
-        for step in ordering.rounds:
+        rounds = []
+        for number, step in enumerate(ordering.rounds):
             diagonal, upper, lower = (
                 pool[:, :, at] for at in (step.diagonal, step.upper, step.lower)
             )
             _invert(diagonal)
             upper[:] = _product(diagonal.take(step.pivot, axis=2), upper)
             products = _product(lower.take(step.left, axis=2), upper.take(step.right, axis=2))
-            by_plane = products.reshape(len(planes), -1, pool.shape[-1])
-            _subtract(planes, step.to_updated, by_plane)
-        blocks = pool[:, :, ordering.tail_slot :]
-        pattern = ordering.tail_pattern
+            _subtract(planes, step.to_updated, products.reshape(len(planes), -1, pool.shape[-1]))
+            if number < ordering.early_rounds:  # no current ever passes through these
+                diagonal = lower = pool[:, :, :0]
+            rounds.append(_Eliminated(diagonal, upper, lower))
+        blocks, pattern = pool[:, :, ordering.tail_slot :], ordering.tail_pattern
+        tail: Tail
         if pivoting:
-            return cls(ordering, pool, PivotedTail.of(blocks, pattern))
-        if pattern.size <= DENSE_BLOCKS:
-            return cls(ordering, pool, DenseTail.of(blocks, pattern))
-        return cls(ordering, pool, FrontalTail.of(blocks, ordering.tail_tree))
+            tail = PivotedTail.of(blocks, pattern)
+        elif pattern.size <= DENSE_BLOCKS:
+            tail = DenseTail.of(blocks, pattern)
+        else:
+            tail = FrontalTail.of(blocks, ordering.tail_tree)
+        factors = cls(ordering, rounds, tail)
+        is_wasteful = ordering.early_rounds and pool.nbytes > _LARGE_POOL_BYTES
+        return factors.at(slice(None)) if is_wasteful else factors
 
     def at(self, orders: slice) -> "Factors":
-        """The factors of some orders alone, by their places."""
-        pool = np.ascontiguousarray(self.pool[..., orders])
-        return Factors(self.ordering, pool, self.tail.at(orders))
+        """A copy of the factors of some orders, by their places, with nothing else of the pool."""
+        rounds = [_Eliminated(*(part[..., orders].copy() for part in each)) for each in self.rounds]
+        return Factors(self.ordering, rounds, self.tail.at(orders))
 
     def solve(self, x: Array, late_only: bool = False) -> None:
         """In place, for currents that are zero in the early blocks.
 
         With `late_only`, those blocks are neither solved for nor read.
         """
-        ordering, pool = self.ordering, self.pool
-        late = ordering.rounds[ordering.early_rounds :]
-        for step in late:
-            x[:, step.blocks] = pivots = times(pool[:, :, step.diagonal], x[:, step.blocks])
-            passed_on = times(pool[:, :, step.lower], pivots.take(step.lower_pivot, axis=1))
+        ordering = self.ordering
+        every = list(zip(ordering.rounds, self.rounds, strict=True))
+        late = every[ordering.early_rounds :]
+        for step, (diagonal, _, lower) in late:
+            x[:, step.blocks] = pivots = times(diagonal, x[:, step.blocks])
+            passed_on = times(lower, pivots.take(step.lower_pivot, axis=1))
             _subtract(x, step.to_neighbours, passed_on)
         tail = x[:, ordering.tail :].T
         tail[:] = self.tail.solve(tail.reshape(len(tail), -1)).reshape(tail.shape)
-        for step in reversed(late if late_only else ordering.rounds):
-            known = times(pool[:, :, step.upper], x.take(step.neighbour, axis=1))
+        for step, (_, upper, _) in reversed(late if late_only else every):
+            known = times(upper, x.take(step.neighbour, axis=1))
             sums = step.to_pivots.summed(known)
             x[:, step.blocks.start : step.blocks.start + sums.shape[1]] -= sums
