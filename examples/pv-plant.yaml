@@ -9,6 +9,7 @@ project:
   date: 2026-01-15
   scope: The distortion that the plant causes at its point of connection, and how it amplifies what is there.
 standard: iec61000-3-6
+max_harmonic: 50
 
 spectra:
   background:  # the 95th percentile of a week's measurement

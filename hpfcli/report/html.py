@@ -25,7 +25,7 @@ from hpfcli.report.plots.spectra import (
     waveform_figure,
 )
 from hpfcli.report.result_tables import comparison_table, difference_table, result_tables
-from hpfcli.report.summary import SCENARIOS_SHOWN, assumptions, scenario_table, summary
+from hpfcli.report.summary import SCENARIOS_SHOWN, Summary, scenario_table, summary
 from hpfcli.report.tables import Table
 from hpfcli.result import Result
 from hpfcli.studies.compare import largest_differences
@@ -57,15 +57,16 @@ _LISTED_CHARACTERS = 40_000
 
 def report_html(study: FullStudy) -> bytes:
     case = study.case
+    first_page = summary(study)
     sections = {
-        "Summary": summary(study),
+        "Summary": first_page.parts,
         "Grid": _drawn(study, grid_figures(case, study.worst.results, study.worst.compliance)),
         "Harmonic limits": _limits(study),
         "Point of connection": _connection(study),
         "Equipment": _equipment(study),
         "Resonances": _resonances(study),
         "Voltages and currents": _spectra(study),
-        "Notes": _notes(study),
+        "Notes": _notes(study, first_page),
         "Appendix: numerical checks": _checks(study),
         "Appendix: inputs": _inputs(study),
     }
@@ -110,8 +111,8 @@ def _connection(study: FullStudy) -> list[str]:
     if not (found := study.connection) or not study.is_distorted:
         return []
     parts = _drawn(study, {"pcc": pcc_figure(found)}) + _tables(*pcc_tables(found))
-    said = study.worst.compliance.remarks if study.worst.compliance else []
-    remarks = [text for text in found.remarks if text not in said + assumptions(study)]
+    said = limits_remarks(study.worst.compliance) if study.worst.compliance else []
+    remarks = [text for text in found.remarks if text not in said]
     return [*parts, page.bullets("Method", remarks)]
 
 
@@ -146,13 +147,14 @@ def _spectra(study: FullStudy) -> list[str]:
     return parts
 
 
-def _notes(study: FullStudy) -> list[str]:
+def _notes(study: FullStudy, first_page: Summary) -> list[str]:
     """What the summary had no room for."""
-    compliance, said = study.worst.compliance, assumptions(study)
+    compliance, said = study.worst.compliance, first_page.said + first_page.left
     remarks = [*(limits_remarks(compliance) if compliance else ()), *study.worst.duty.remarks]
     folder = study.case.origin.file.removesuffix(PurePath(study.case.origin.file).name)
     warnings = [text.replace(folder, "") if folder else text for text in study.warnings]
     return [
+        page.bullets("Further assumptions", first_page.left),
         page.bullets("Scope of the verdicts", [text for text in remarks if text not in said]),
         page.bullets("Warnings", warnings),
     ]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from hpfcli.report.plots.style import render
 from hpfcli.report.tables import Table
 
+COVERAGE_STARTS = "This covers"
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -20,7 +21,9 @@ def paragraph(text: str, quiet: bool = True) -> str:
 def verdict(kind: str, text: str, topic: str) -> str:
     """`kind` is pass, fail, warning or note. It is written out, so that colour is not needed."""
     label = f"<b>{kind.title()}<small>{escape(topic)}</small></b>"
-    return f'<p class="verdict {kind}">{label} {escape(text)}</p>'
+    outcome, start, coverage = text.partition(COVERAGE_STARTS)
+    small = f"<small>{escape(start + coverage)}</small>" * bool(start)
+    return f'<p class="verdict {kind}">{label} <span>{escape(outcome)}{small}</span></p>'
 
 
 def bullets(heading: str, texts: Sequence[str]) -> str:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from hpfcli.case.findings import singular, some_of
@@ -18,8 +20,8 @@ from hpfcli.studies.limits import SNAPSHOT
 from hpfcli.studies.scan import Scan
 from hpfcli.ties import NOISE_PERCENT, largest, ranked, steady
 
-SCENARIOS_SHOWN = 6
-_BINDING_SHOWN, _FINDINGS_SHOWN, _CAUSES_SHOWN = 4, 2, 3
+SCENARIOS_SHOWN = 5
+_BINDING_SHOWN, _CAUSES_SHOWN = 4, 3
 _CHANGES_CHARACTERS = 110
 _COUNTED = {
     "transformers": "transformer",
@@ -34,26 +36,66 @@ _COUNTED = {
 }
 
 
+class _Style(NamedTuple):
+    characters: int
+    line_pt: float
+    margin_pt: float = 0
+
+
+# As page.css prints them, in a wide typeface on Letter paper
+_PAGE_PT, _TABLE_PT, _ROW_PT = 540, 42, 12.5
+_PARAGRAPH, _VERDICT = _Style(100, 12.2, 4), _Style(82, 12.2, 11)
+_SMALL, _BULLET = _Style(105, 8.8), _Style(112, 10.4)
+
+
 class _Binding(NamedTuple):
     percent: float
     passed: bool
     texts: list[str]
 
 
-def summary(study: FullStudy) -> list[str]:
-    parts = [page.paragraph(text, quiet=False) for text in _scope(study)]
-    for kind, text, topic in study.verdicts:
-        # On paper a failed duty is a failure, whatever the exit code.
-        if topic != "Distortion" and not (topic == "Simulation" and kind == "pass"):
-            parts.append(page.verdict("fail" if kind == "warning" else kind, text, topic))
-    findings = study.worst.findings
-    parts += [page.verdict("warning", text, "Input") for text in findings[:_FINDINGS_SHOWN]]
-    if study.case.scenarios:
-        parts.append(page.table(scenario_table(study, SCENARIOS_SHOWN)))
-    if (binding := _binding(study)).rows:
-        parts.append(page.table(binding))
-    parts.append(page.paragraph(" ".join(_explanations(study)), quiet=False))
-    return [*parts, page.bullets("Assumptions", assumptions(study))]
+@dataclass
+class Summary:
+    """`said` are the assumptions that the page had room for, and `left` the others."""
+
+    parts: list[str]
+    said: list[str]
+    left: list[str]
+
+
+def summary(study: FullStudy) -> Summary:
+    scope = _scope(study)
+    # On paper a failed duty is a failure, whatever the exit code.
+    verdicts = [
+        ("fail" if kind == "warning" else kind, text, topic)
+        for kind, text, topic in study.verdicts
+        if topic != "Distortion" and (topic, kind) != ("Simulation", "pass")
+    ]
+    verdicts += [("warning", text, "Input") for text in study.worst.findings[:1]]
+    tables = [scenario_table(study, SCENARIOS_SHOWN)] if study.case.scenarios else []
+    tables = [each for each in (*tables, _binding(study)) if each.rows]
+    explanation = " ".join(_explanations(study))
+
+    room = _PAGE_PT - sum(_points(text, _PARAGRAPH) for text in (*scope, explanation))
+    room -= sum(_TABLE_PT + _ROW_PT * len(each.rows) for each in tables)
+    for _, text, _ in verdicts:
+        outcome, _, coverage = text.partition(page.COVERAGE_STARTS)
+        room -= _points(outcome, _VERDICT) + _points(coverage, _SMALL)
+    every = _assumptions(study)
+    heights = accumulate(_points(text, _BULLET) for text in every)
+    count = max(sum(height <= room for height in heights), 1)
+    said, left = every[:count], every[count:]
+
+    parts = [page.paragraph(text, quiet=False) for text in scope]
+    parts += [*(page.verdict(*each) for each in verdicts), *map(page.table, tables)]
+    parts.append(page.paragraph(explanation, quiet=False))
+    parts.append(page.bullets("Assumptions", said + ["The notes have more."] * bool(left)))
+    return Summary(parts, said, left)
+
+
+def _points(text: str, style: _Style) -> float:
+    """About how tall it prints."""
+    return -(-len(text) // style.characters) * style.line_pt + style.margin_pt
 
 
 def _scope(study: FullStudy) -> list[str]:
@@ -121,7 +163,7 @@ def _change(path: str, value: Any) -> str:
         name = rest.removesuffix(".in_service")
         return f"{singular(section)} {name} {'in' if is_on else 'out of'} service"
     shown = "replaced" if isinstance(value, dict | list) else value or "none"
-    return f"{rest or section} {shown}"
+    return f"{path if '*' in path else rest or section} {shown}"
 
 
 def _nearest_orders(compliance: Compliance, voltage: str) -> Iterator[_Binding]:
@@ -191,7 +233,7 @@ def _resonances(scans: list[Scan]) -> list[str]:
     return [f"{seen}, the strongest resonance lies {where}."]
 
 
-def assumptions(study: FullStudy) -> list[str]:
+def _assumptions(study: FullStudy) -> list[str]:
     case, compliance = study.case, study.worst.compliance
     texts = []
     used = dict.fromkeys(each.type for result in study.worst.results for each in result.case.ciders)
@@ -208,7 +250,7 @@ def assumptions(study: FullStudy) -> list[str]:
     if compliance and compliance.is_summed:
         texts.append("Harmonics are added by the summation law of IEC 61000-3-6, not as phasors.")
     if compliance:
-        texts += [_sentence(text) for text in compliance.warnings[:2]]
+        texts += [_sentence(text) for text in compliance.warnings[:1]]
         texts += [text for text in compliance.remarks if "The figures depend" in text][:1]
     texts += [text for text in study.worst.duty.remarks if "assumes" in text or "taken" in text]
     if compliance:

@@ -68,7 +68,7 @@ def worst_case(
             result.warnings += screen_warnings(result)
         duty = equipment_duty(result)
         if summation and duty.checks:
-            duty.remarks.append(_DUTY_AS_PHASORS)
+            duty.remark(_DUTY_AS_PHASORS)
         verdicts.append((compliance, duty))
         warnings.append(result.warnings)
         findings.append(result.findings)
@@ -176,5 +176,7 @@ def worst_duty(each: Sequence[Duty]) -> Duty:
         )
         return checks[largest([x.share if x.limit else x.value for x in checks], NOISE_PU)]
 
-    remarks = list(dict.fromkeys(text for duty in each for text in duty.remarks))
-    return Duty(min(duty.max_harmonic for duty in each), list(map(worst, rivals.values())), remarks)
+    merged = Duty(min(duty.max_harmonic for duty in each), list(map(worst, rivals.values())))
+    for text, names in (note for duty in each for note in duty.notes.items()):
+        merged.remark(text, names or None)
+    return merged

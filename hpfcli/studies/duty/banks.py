@@ -119,7 +119,7 @@ def _add_remarks(banks: list[Capacitor | Filter], duty: Duty) -> None:
     if not banks:
         return
     titles = " or ".join(dict.fromkeys(_TITLES[each.duty_standard] for each in banks))
-    duty.remarks.append(
+    duty.remark(
         f"Capacitors are held to {titles}, from secondary sources. These are the most that they "
         "may bear, and no values to design for."
     )

@@ -1,5 +1,7 @@
 """The loading of phases and neutrals, where a line, a switch or an impedance has a rating."""
 
+import math
+
 import numpy as np
 
 from hpfcli.arrays import Array
@@ -39,9 +41,9 @@ def rated_currents(result: Result, ratings: Array) -> Array:
 
 def add_conductors(result: Result, duty: Duty) -> None:
     ratings = link_ratings(result)
-    if unrated := int(np.isnan(ratings[: len(result.case.lines), 0]).sum()):
-        lines = f"{unrated:,} line{'s' * (unrated > 1)}"
-        duty.remarks.append(f"Not judged: the loading of {lines} (rated_current_a).")
+    lines = zip(result.case.element_names("lines"), ratings[:, 0].tolist(), strict=False)
+    unrated = [name for name, amperes in lines if math.isnan(amperes)]
+    duty.remark("Not judged: the loading of line {} (rated_current_a).", unrated)
     if np.isnan(ratings).all():
         return
     branches = result.branches

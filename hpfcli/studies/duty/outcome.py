@@ -1,6 +1,7 @@
 """The outcome of a check of equipment duty, and its wording."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -60,21 +61,28 @@ class Check(NamedTuple):
 
 @dataclass
 class Duty:
-    """`remarks` say what was assumed, and what was not judged."""
+    """`notes` maps each remark on what was assumed or not judged to the names that go into it."""
 
     max_harmonic: int
     checks: list[Check] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def add(
         self, element: str, kind: str, quantity: str, value: float, limit: float | None = None
     ) -> None:
         self.checks.append(Check(element, kind, quantity, float(value), limit))
 
-    def remark(self, text: str, names: list[str]) -> None:
-        """Made only if there are names, which go into its `{}`."""
-        if names:
-            self.remarks.append(text.format(some_of([f"'{name}'" for name in names])))
+    def remark(self, text: str, names: Iterable[str] | None = None) -> None:
+        """The names go into its `{}`. If they are none at all, it is not made."""
+        if (named := dict.fromkeys(names or ())) or names is None:
+            self.notes.setdefault(text, {}).update(named)
+
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            text.replace("{}", some_of([f"'{name}'" for name in names]))
+            for text, names in self.notes.items()
+        ]
 
     @property
     def judged(self) -> list[Check]:
