@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench docs
+.PHONY: run test validate lint bench docs
 
 run: .venv/base
 	$(BIN)/hpf compare cases/cigre-lv-published.yaml --with-dc --without-dc
 
 test: .venv/dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not validate"
+
+validate: .venv/dev
+	$(BIN)/pytest -q -n auto -m validate
 
 lint: .venv/dev
 	$(BIN)/ruff check .
