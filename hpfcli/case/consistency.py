@@ -12,6 +12,7 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import LINK_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.case.schema.connection import ABC, FLOATING, GROUND
 from hpfcli.case.supply import Conductor, all_three_phase, feeders, terminals, wired_and_supplied
+from hpfcli.errors import did_you_mean
 from hpfcli.graphs import neighbours_of, reachable
 
 _ALIKE = 0.75
@@ -23,6 +24,7 @@ def check_consistency(case: Case, findings: Findings, is_scenario: bool = False)
     check_converters(case, findings)
     _check_spectra(case, findings)
     _check_stiff_voltages(case, findings)
+    _check_replaced(case, findings)
     if findings.faults:
         return
     dead = find_dead(case)
@@ -57,6 +59,23 @@ def _check_spectra(case: Case, findings: Findings) -> None:
         if load.spectrum in unbalancing:
             message = f"spectrum '{load.spectrum}' unbalances the fundamental"
             findings.fault(("loads", position, "spectrum"), message, "use phase_weights")
+
+
+def _check_replaced(case: Case, findings: Findings) -> None:
+    for position, each in enumerate(case.filters):
+        for name in each.replaces:
+            if reason := why_not_replaceable(case, name):
+                findings.fault(("filters", position, "replaces"), *reason)
+
+
+def why_not_replaceable(case: Case, name: str) -> tuple[str, str] | None:
+    """A message and a hint."""
+    names = [each.name for each in (*case.capacitors, *case.filters)]
+    if name not in names:
+        return f"no capacitor bank or filter '{name}'", did_you_mean(name, names)
+    if any(each.name == name and each.replaces for each in case.filters):
+        return f"filter '{name}' replaces a bank itself", "take it out, and replace that bank"
+    return None
 
 
 def _check_stiff_voltages(case: Case, findings: Findings) -> None:

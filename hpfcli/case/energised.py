@@ -47,12 +47,31 @@ def _labels(case: Case, places: Collection[ElementPlace]) -> list[str]:
     return [f"{singular(section)} '{names[section][position]}'" for section, position in places]
 
 
+def _idle_banks(case: Case) -> set[ElementPlace]:
+    """Those that a filter replaces, and filters that replace only what is switched off."""
+    if not (replaced := {name for each in case.filters for name in each.replaces}):
+        return set()
+    banks = {
+        (section, position): bank
+        for section in ("capacitors", "filters")
+        for position, bank in enumerate(getattr(case, section))
+    }
+    switched_off = {bank.name for bank in banks.values() if not bank.in_service}
+    idle = {place for place, bank in banks.items() if bank.name in replaced}
+    return idle | {
+        ("filters", position)
+        for position, each in enumerate(case.filters)
+        if each.replaces and switched_off.issuperset(each.replaces)
+    }
+
+
 def find_dead(case: Case) -> Dead:
+    idle = _idle_banks(case)
     off = {
         (section, position): None
         for section in ELEMENT_SECTIONS
         for position, element in enumerate(getattr(case, section))
-        if not element.in_service
+        if not element.in_service or (section, position) in idle
     }
     opened = [("switches", i) for i, switch in enumerate(case.switches) if not switch.closed]
     if not (opened or off):
@@ -68,7 +87,7 @@ def find_dead(case: Case) -> Dead:
         for section in ELEMENT_SECTIONS
         for position, element in enumerate(getattr(case, section))
         if (section, position) in cut_off
-        or not element.in_service
+        or (section, position) in off
         or not live.issuperset(element_nodes(section, element))
     )
     breaks = opened + [place for place in off if _carries_supply(case, place)]
@@ -118,6 +137,9 @@ def energised(case: Case) -> Case:
 
     sections = {section for section, _ in dead.elements}
     changes: dict[str, Any] = {each: kept(each, _named(case, each)) for each in sections}
+    if any(each.replaces for each in case.filters):  # what they name is gone
+        filters = changes.get("filters", case.filters)
+        changes["filters"] = [each.model_copy(update={"replaces": []}) for each in filters]
     if case.nodes:
         changes["nodes"] = {name: x for name, x in case.nodes.items() if name not in dead.nodes}
     places = case.origin.places

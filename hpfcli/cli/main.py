@@ -30,6 +30,7 @@ _COMMANDS = (
     "admittance",
     "limits",
     "pcc",
+    "mitigate",
     "report",
     "batch",
     "sweep",

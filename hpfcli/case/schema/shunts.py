@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hpfcli.case.schema.connection import Shunt
-from hpfcli.case.schema.fields import AnyCase, Positive
+from hpfcli.case.schema.fields import AnyCase, Name, OneOrMany, Positive
 
 
 class Bank(Shunt):
@@ -55,4 +55,9 @@ class Filter(Bank):
     quality: Positive = Field(description="Quality factor.")
     resistor_kw: Positive | None = Field(
         None, description="Rated loss of its resistors, all phases."
+    )
+    replaces: Annotated[list[Name], OneOrMany] = Field(
+        [],
+        description="Banks or filters whose place it takes. They are left out, and it is in "
+        "service only where one of them would be.",
     )
