@@ -38,7 +38,9 @@ def kinds_table(outcome: Mitigation) -> Table:
             ]
         )
     columns = ["Kind", "Tuning", "kvar", "Capacitor\nV", "Loss\nkW", "Of limit\n%", ""]
-    note = "Each in its worst scenario and corner. A kind that fails shows its nearest design."
+    note = "Each in its worst corner, and the worst scenario that has it in service."
+    if not all(each.passed for each in outcome.by_kind.values()):
+        note += " A kind that fails shows its nearest design."
     note += " Only the chosen one is checked for stability." * bool(outcome.design)
     failed = [place for place, each in enumerate(outcome.by_kind.values()) if not each.passed]
     return Table("The smallest of each kind", columns, rows, 2, note, failed)

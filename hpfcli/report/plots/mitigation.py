@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpfcli.progress import ignore_progress
 from hpfcli.report.mitigation import worst_values
 from hpfcli.report.plots import style
 from hpfcli.studies.mitigation import Mitigation, Trial
+from hpfcli.studies.mitigation.impedance import branch_impedances
 from hpfcli.studies.mitigation.judge import Judged
-from hpfcli.studies.scan import default_frequencies, scan
 
 _VISIBLE_PERCENT = 1  # of a limit
 _MOST_SCENARIOS = 8
+_POINTS = 400
 _COLOURS = style.COLOURS[1], style.COLOURS[0]
 
 
@@ -23,18 +23,21 @@ def mitigation_figure(outcome: Mitigation, trial: Trial) -> Figure:
     figure, ((above,), (below,)) = style.panels(2, 1, 6)
     labels = "Before", "With the design" if outcome.design else "With the nearest design"
     _shares(above, outcome, labels)
-    node = outcome.wishes.node
-    has_star = any(
-        x.entry.connection == "wye" and x.entry.neutral != "floating" for x in trial.branches
-    )
+    site = trial.branches[0].entry
     last = max(15, *(1.5 * each.tuning_order for each in trial.design.branches))
-    places = list(trial.nominal)[:_MOST_SCENARIOS]
+    orders, places = np.linspace(1, last, _POINTS), list(trial.nominal)[:_MOST_SCENARIOS]
+    is_delta = site.connection == "delta" and site.branch_count == 3
     for solves, colour in zip((outcome.before, outcome.after), _COLOURS, strict=True):
         for place in places:
-            _impedance(below, solves[place], node, last, has_star, colour)
-    title = f"Impedance at '{style.short(node)}'"
+            ohms = abs(branch_impedances(solves[place].result, site, orders)) / (
+                3 if is_delta else 1
+            )
+            for curve, dash in zip(ohms.T, ("-", ":"), strict=False):
+                below.plot(orders, curve, dash, color=colour)
+    title = f"Impedance at '{style.short(site.node)}'"
     title += f", in {len(places)} scenarios" * (len(places) > 1)
-    below.set(title=title + ". Dotted: the zero sequence" * has_star, ylabel="Ohm", xlim=(1, last))
+    title += ". Dotted: the zero sequence" * (ohms.shape[1] > 1)
+    below.set(title=title, ylabel="Ohm", xlim=(1, last))
     style.log_y(below)
     style.order_axis(below)
     style.legend_on_top(figure, above)
@@ -63,16 +66,3 @@ def _shares(axes: Any, outcome: Mitigation, labels: Sequence[str]) -> None:
     axes.set(xlabel=style.ORDER_LABEL, ylabel="Per cent of the limit")
     axes.set_title("At the worst node in the worst scenario, with nominal components")
     axes.grid(axis="x", visible=False)
-
-
-def _impedance(
-    axes: Any, judged: Judged, node: str, last: float, with_zero: bool, colour: str
-) -> None:
-    case = judged.result.case
-    hertz = case.frequency_hz
-    frequencies = default_frequencies(case, to_hz=last * hertz, step_hz=hertz / 25)
-    curves = scan(judged.result, node, frequencies, ignore_progress).impedances[node]
-    main = curves.get("positive", next(iter(curves.values())))
-    axes.plot(frequencies / hertz, abs(main), color=colour)
-    if with_zero and "zero" in curves:
-        axes.plot(frequencies / hertz, abs(curves["zero"]), ":", color=colour)

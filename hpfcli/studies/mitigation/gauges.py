@@ -55,6 +55,7 @@ class Gauge:
     base: Response | float
     total_limit: float
     readings: list[Reading] = field(default_factory=list)
+    solved_share: float = 0  # of its worst order
 
     def shares(self, added: Callable[[int, Array], Array], count: int, enough: float) -> Array:
         """The largest of any limit, for so many designs. One that is past `enough` is left there.
@@ -91,6 +92,7 @@ class Gauge:
             return float((percent * each.sizes(nothing)).max() / limit)
 
         shares = [share(each) for each in self.readings]
+        self.solved_share = max(shares, default=0)
         places = np.argsort(shares, kind="stable")[::-1].tolist()
         self.readings = [self.readings[place] for place in places if shares[place] > _UNSEEN]
 

@@ -70,6 +70,7 @@ class Model:
             for name, compliance in judged.compliances.items()
             for gauge in maker.gauges(name, compliance, site.node)
         ]
+        self._gauges.sort(key=lambda each: -each.solved_share)
         self._orders = np.array([1, *harmonics])
         together = sparse.csc_array(np.ones((len(emitters.names), 1)))
 
@@ -124,7 +125,7 @@ class Model:
             circuits = circuits.take(places)
         return circuits.admittance(h) - (self._solved.admittance(h) if self._solved else 0)
 
-    def of_limits(self, circuits: Circuits, enough: float = np.inf) -> Array:
+    def _of_limits(self, circuits: Circuits, enough: float = np.inf) -> Array:
         """The largest share of any limit, or some share past `enough`."""
         shares, alive = np.zeros(len(circuits)), np.arange(len(circuits))
         for gauge in self._gauges:
@@ -135,7 +136,7 @@ class Model:
                 break
         return shares
 
-    def of_duty(self, circuits: Circuits) -> tuple[Array, Array]:
+    def _of_duty(self, circuits: Circuits) -> tuple[Array, Array]:
         """The capacitor voltage that a design needs over what it may have, and the largest share
         of the other bounds."""
         added = [self._added(circuits, h) for h in self._orders.tolist()]
@@ -167,12 +168,17 @@ class Model:
             resistors_kw=watts.sum(axis=0) / 1e3,
         )
 
+    def by_demand(self, circuits: Circuits) -> Array:
+        """[demand, design]: the shares of the limits, of its capacitor voltage, and of the rest."""
+        of_limits = self._of_limits(circuits) / self._bounds.wishes.allowed_share
+        return np.array([of_limits, *self._of_duty(circuits)])
+
     def shares(self, circuits: Circuits, corners: Sequence[Corner], enough: float) -> Array:
         """In the worst corner: the share of what the limits allow, or of a bound that is broken."""
         many, allowed = circuits.at(corners), self._bounds.wishes.allowed_share
-        shares = self.of_limits(many, enough * allowed) / allowed
+        shares = self._of_limits(many, enough * allowed) / allowed
         is_alive = (shares.reshape(len(corners), -1) <= enough).all(axis=0)
         if len(alive := np.flatnonzero(np.tile(is_alive, len(corners)))):
-            duty = np.maximum(*self.of_duty(many.take(alive)))
+            duty = np.maximum(*self._of_duty(many.take(alive)))
             shares[alive] = np.maximum(shares[alive], duty * (duty > 1))
         return shares.reshape(len(corners), -1).max(axis=0)

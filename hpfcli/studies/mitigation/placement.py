@@ -50,7 +50,8 @@ def is_live(case: Case, node: str) -> bool:
 
 
 def replaced_banks(case: Case, wishes: Wishes) -> list[Capacitor | Filter]:
-    return [each for each in (*case.capacitors, *case.filters) if each.name in wishes.replace]
+    banks: list[Capacitor | Filter] = [*case.capacitors, *case.filters]
+    return [each for each in banks if each.name in wishes.replace]
 
 
 class Placement:

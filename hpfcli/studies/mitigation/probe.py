@@ -15,7 +15,7 @@ from hpfcli.solvers.small_signal import SmallSignal
 from hpfcli.studies.connection.port import Port
 from hpfcli.studies.connection.regions import Region
 from hpfcli.studies.emitters import Emitters
-from hpfcli.studies.mitigation.response import BRANCHES, Response, incidence
+from hpfcli.studies.mitigation.response import BRANCHES, Response, balanced, incidence
 from hpfcli.studies.pcc import Site
 
 Meter = Callable[[Array], Array]  # from [conductor and then ground, column] to [row, column]
@@ -32,7 +32,7 @@ class Fundamental:
 
     def __init__(self, result: Result, entry: Filter) -> None:
         solution = result.solution
-        self._branches = incidence(solution.network, entry)
+        self._branches, self._balanced = incidence(solution.network, entry), balanced(entry)
         moved = SmallSignal(solution, following=False).factorise(1).times(self._branches)
         solved = solution.voltages_at(np.ones(1, int))[: len(moved)]
         self._volts = np.hstack([solved, moved])
@@ -41,9 +41,7 @@ class Fundamental:
     @property
     def ohm(self) -> float:
         """The grid's impedance for balanced currents in the branches."""
-        currents = SEQUENCES[0] * self._branches.any(axis=0)
-        drop = currents.conj() @ self._across[:, 1:] @ currents
-        return float(abs(drop / (currents.conj() @ currents)))
+        return float(abs(self._balanced.conj() @ self._across[:, 1:] @ self._balanced))
 
     def voltages(self, meter: Meter) -> Response:
         return Response.of(meter(_with_ground(self._volts))[None], self._across[None])

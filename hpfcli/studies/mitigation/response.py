@@ -10,6 +10,7 @@ import numpy as np
 
 from hpfcli.arrays import Array
 from hpfcli.case.schema.shunts import Filter
+from hpfcli.cider.park import SEQUENCES
 from hpfcli.grid.branches import GROUNDED
 from hpfcli.grid.network import Network
 
@@ -29,6 +30,12 @@ def incidence(network: Network, site: Filter) -> Array:
     else:
         matrix[conductors.get(site.neutral or "n", GROUNDED), :count] -= 1
     return matrix[:-1]
+
+
+def balanced(site: Filter) -> Array:
+    """Currents in the branches, in the positive sequence and of length 1."""
+    currents = SEQUENCES[0] * (np.arange(BRANCHES) < site.branch_count)
+    return currents / np.linalg.norm(currents)
 
 
 @dataclass

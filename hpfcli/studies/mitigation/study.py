@@ -14,7 +14,14 @@ from hpfcli.studies.compliance import in_scenario
 from hpfcli.studies.limits import highest_judged
 from hpfcli.studies.mitigation import wording
 from hpfcli.studies.mitigation.bounds import Bounds
-from hpfcli.studies.mitigation.candidates import COMBINED_KINDS, SINGLE_KINDS, shapes, sizes
+from hpfcli.studies.mitigation.candidates import (
+    COMBINED_KINDS,
+    HIGHEST_ORDER,
+    SINGLE_KINDS,
+    shapes,
+    sizes,
+)
+from hpfcli.studies.mitigation.cautions import design_warnings
 from hpfcli.studies.mitigation.judge import Judged, judge
 from hpfcli.studies.mitigation.model import Model
 from hpfcli.studies.mitigation.outcome import Mitigation
@@ -27,7 +34,7 @@ from hpfcli.ties import NOISE_PU, largest, ranked
 
 _ORDERS_COMBINED = 4
 _WORTH_TUNING_TO = 0.1  # of an order's limit
-_USUAL_HIGHEST_TUNING, _HIGHEST_TUNING = 13, 50
+_USUAL_HIGHEST_TUNING = 13
 
 
 def mitigate(
@@ -125,7 +132,7 @@ class _Study:
         placement, bounds = self._placement, self._bounds
         models = {x: Model(self._bare[x], None, placement.site, bounds) for x in placement.served}
         ladder, orders = sizes(bounds.least_kvar, bounds.most_kvar), self._worst_orders()
-        highest = min(max([_USUAL_HIGHEST_TUNING, *orders]), _HIGHEST_TUNING)
+        highest = max([_USUAL_HIGHEST_TUNING, *orders])
         asked = [kind for kind in FILTER_KINDS if kind in self._wishes.kinds]
         for kinds in [asked] if asked else [SINGLE_KINDS, *zip(COMBINED_KINDS)]:
             for kind in kinds:
@@ -161,7 +168,9 @@ class _Study:
             whole = max(float((volts[2:] ** 2).sum()) ** 0.5, NOISE_PU * volts[1])
             for h in range(2, len(volts)):
                 shares[h] = max(shares.get(h, 0), total * volts[h] / whole)
-        orders = sorted(h for h in shares if h > 1 and shares[h] > _WORTH_TUNING_TO)
+        orders = sorted(
+            h for h in shares if 1 < h <= HIGHEST_ORDER and shares[h] > _WORTH_TUNING_TO
+        )
         return [orders[place] for place in ranked([shares[h] for h in orders], NOISE_PU).tolist()]
 
     def _needs_none(self) -> None:
@@ -217,8 +226,19 @@ class _Study:
         ]
         searched = wording.searched(self._bounds, list(self._searches))
         outcome.remarks = [f"It is the smallest that was found among: {searched}."]
+        if len(winner.design.branches) == 1 and not wishes.kinds and self._breaks_several_orders():
+            outcome.remarks.append(
+                "Two or three branches may need fewer kvar: --kind two-branch --kind three-branch."
+            )
         outcome.remarks += wording.design_remarks(winner, outcome)
-        outcome.warnings = wording.design_warnings(winner, outcome)
+        outcome.warnings = design_warnings(winner, outcome, self._bare, self._trials)
+
+    def _breaks_several_orders(self) -> bool:
+        """And the size is set by that, not by the least that was asked for."""
+        design = self._outcome.design
+        compliances = (x for each in self._bare for x in each.compliances.values())
+        orders = {h for each in compliances for h in each.h[each.over].tolist() if h}
+        return len(orders) > 1 and bool(design and design.design.kvar > self._bounds.least_kvar)
 
     def _with(self, trial: Trial) -> list[Judged]:
         return [trial.nominal.get(place, each) for place, each in enumerate(self._bare)]

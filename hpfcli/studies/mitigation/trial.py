@@ -51,7 +51,8 @@ class Point:
 class Trial:
     """`nominal` has each scenario's solve at the nominal values, by its place.
 
-    `stability` says how that was judged, once it has been.
+    `stability` says how that was judged, once it has been. It `is_complete` when it has been solved
+    in every scenario and, unless it failed before, in every corner.
     """
 
     design: Design
@@ -60,9 +61,11 @@ class Trial:
     branches: list[Rated] = field(default_factory=list)
     instability: Demand | None = None
     stability: str = ""
+    is_complete: bool = False
 
     def worst(self, what: str) -> Demand | None:
-        demands = [each.demands[what] for each in self.points if what in each.demands]
+        points = sorted(self.points, key=lambda each: (each.place, each.corner))
+        demands = [each.demands[what] for each in points if what in each.demands]
         return demands[largest([x.share for x in demands], NOISE_PU)] if demands else None
 
     @property
@@ -105,6 +108,7 @@ class Trials:
         for corner in corners:
             for place in places or self.placement.served:
                 if (place, corner) not in solved:
+                    solved.add((place, corner))
                     self.progress(f"Solving with {trial.design.describe()}{with_deviation(corner)}")
                     trial.points.append(self._point(trial, place, corner))
         trial.branches = self._rated(trial)
@@ -118,7 +122,7 @@ class Trials:
             text = f"no steady state is found{in_scenario(scenario)}{with_deviation(corner)}"
             return Point(place, corner, {SOLUTION: Demand(SOLUTION, FAILED, text)})
         if not any(map(any, corner)):
-            trial.nominal[place] = judged
+            trial.nominal = dict(sorted((trial.nominal | {place: judged}).items()))
         borne = _borne(judged.result, entries)
         demands = [*case_demands(judged, self.bounds), *self._own_demands(judged, borne)]
         placed = (Demand(x.what, x.share, x.text + with_deviation(corner)) for x in demands)

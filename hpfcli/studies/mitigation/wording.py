@@ -5,16 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpfcli.case.findings import some_of
-from hpfcli.case.schema.connection import ABC
-from hpfcli.errors import InputError
-from hpfcli.progress import ignore_progress
-from hpfcli.result import Result
 from hpfcli.studies.compliance import in_scenario
 from hpfcli.studies.limits import LEFT_TO_PCC
 from hpfcli.studies.mitigation.bounds import Bounds
 from hpfcli.studies.mitigation.judge import CASE, INCREMENT, Judged
 from hpfcli.studies.mitigation.outcome import Mitigation
-from hpfcli.studies.mitigation.placement import replaced_banks
 from hpfcli.studies.mitigation.ratings import RESERVE
 from hpfcli.studies.mitigation.steadiness import FLOQUET, PASSIVE, SCREENED, Steadiness
 from hpfcli.studies.mitigation.trial import (
@@ -26,8 +21,6 @@ from hpfcli.studies.mitigation.trial import (
     Trial,
     Trials,
 )
-from hpfcli.studies.pcc import site_current
-from hpfcli.studies.scan import default_frequencies, scan
 from hpfcli.studies.summation import MAGNITUDES_ONLY
 from hpfcli.studies.worst_case import merged_texts, worst_compliance, worst_duty
 from hpfcli.ties import NOISE_PU, largest, steady
@@ -38,9 +31,6 @@ _LEVERS = {
     LOSS: "--max-loss",
 }
 _UNMOVED = 0.03  # of a value: a smaller change is none
-_LEADING = 0.05  # of the design's kvar: less is no overcompensation
-_SHARP = 5  # the quality of a resonance
-_SILENT = 1e-4  # of the fundamental
 
 
 def limits_title(outcome: Mitigation) -> str:
@@ -170,67 +160,6 @@ def _fundamental(trial: Trial, outcome: Mitigation) -> str:
         f"The fundamental at '{node}' goes from {level(before):.3f} to {level(after):.3f} p.u."
         f"{in_scenario(after.scenario)}"
     ).removesuffix(".") + "."
-
-
-def design_warnings(trial: Trial, outcome: Mitigation) -> list[str]:
-    results = [each.result for each in trial.nominal.values()]
-    warnings = _overcompensation(trial, results, outcome) + _resonances(trial, results, outcome)
-    written = replaced_banks(outcome.case, outcome.wishes)
-    for result in results:
-        scenario = result.case.origin.scenario
-        own = outcome.case.origin.scenario_cases.get(scenario, outcome.case)
-        banks = replaced_banks(own, outcome.wishes)
-        if sum(x.kvar for x in banks if x.in_service) != sum(x.kvar for x in written):
-            warnings.append(
-                f"what is replaced has another size{in_scenario(scenario)}, but the design has "
-                "no steps: there it is in service as a whole"
-            )
-    return warnings
-
-
-def _overcompensation(trial: Trial, results: Sequence[Result], outcome: Mitigation) -> list[str]:
-    node = outcome.wishes.node
-    try:
-        drawn = [_drawn_kvar(each, node) for each in results]
-    except InputError:  # nothing tells the supply's side of the node from the other
-        return []
-    worst = largest([-each for each in drawn], NOISE_PU)
-    if -drawn[worst] < _LEADING * trial.design.kvar:
-        return []
-    return [
-        f"with the design, node '{node}' is overcompensated: it sends "
-        f"{steady(-drawn[worst]):,.0f} kvar back to the supply"
-        f"{in_scenario(results[worst].case.origin.scenario)}"
-    ]
-
-
-def _drawn_kvar(result: Result, node: str) -> float:
-    volts = dict(zip(result.voltage_phases(node), result.voltage(node)[1], strict=True))
-    amperes = site_current(result.solution, node, np.ones(1, int))[:, 0]
-    return float(np.vdot(amperes, [volts.get(phase, 0) for phase in ABC]).imag / 1e3)
-
-
-def _resonances(trial: Trial, results: Sequence[Result], outcome: Mitigation) -> list[str]:
-    """Sharp ones that the tolerances can move onto an order at which the case has nothing."""
-    wishes, orders = outcome.wishes, {}
-    reach = (wishes.l_tolerance_percent + wishes.c_tolerance_percent) / 200
-    below = max(each.tuning_order for each in trial.design.branches)
-    for result in results:
-        hertz = result.case.frequency_hz
-        frequencies = default_frequencies(result.case, to_hz=below * hertz)
-        volts = abs(result.voltage(wishes.node)).max(axis=1)
-        for each in scan(result, wishes.node, frequencies, ignore_progress).resonances:
-            order, quality = each.frequency_hz / hertz, each.quality or 0
-            h = round(order)
-            if each.kind == "parallel" and quality > _SHARP and 1 < h < len(volts):
-                is_near = abs(h / order - 1) < reach + 0.5 / quality
-                if is_near and volts[h] < _SILENT * volts[1]:
-                    orders[h] = order
-    return [
-        f"the design resonates with the grid at order {steady(order):.2f}, and the case has next "
-        f"to nothing at order {h}. If the real grid has, enter it and design again"
-        for h, order in sorted(orders.items())
-    ]
 
 
 def add_doubts(outcome: Mitigation, solves: Sequence[Judged]) -> None:
