@@ -1,6 +1,7 @@
 # An industrial site with drives, and a plain capacitor bank that resonates with its transformer.
 #   hpf report industrial-site.yaml
 #   hpf mitigate industrial-site.yaml --node busbar --replace bank
+#   hpf report results/industrial-site/mitigated.yaml
 name: Industrial site
 project:
   name: Drives and power-factor correction

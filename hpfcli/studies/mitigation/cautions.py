@@ -28,26 +28,33 @@ def design_warnings(
     """`bare` are the scenarios with neither the design nor what it replaces."""
     results = [each.result for each in trial.nominal.values()]
     return [
-        *_overcompensation(trial, results, outcome),
+        *_overcompensation(trial, outcome),
         *_resonances(trial, [bare[place].result for place in trial.nominal], trials),
         *_lost_steps(results, outcome),
     ]
 
 
-def _overcompensation(trial: Trial, results: Sequence[Result], outcome: Mitigation) -> list[str]:
-    node = outcome.wishes.node
+def _overcompensation(trial: Trial, outcome: Mitigation) -> list[str]:
+    node, places = outcome.wishes.node, list(trial.nominal)
     try:
-        drawn = [_drawn_kvar(each, node) for each in results]
+        sent = [-_drawn_kvar(trial.nominal[place].result, node) for place in places]
+        worst = largest(sent, NOISE_PU)
+        before = outcome.before[places[worst]]
+        sent_before = -_drawn_kvar(before.result, node)
     except InputError:  # nothing tells the supply's side of the node from the other
         return []
-    worst = largest([-each for each in drawn], NOISE_PU)
-    if -drawn[worst] < _LEADING * trial.design.kvar:
+    least = _LEADING * trial.design.kvar
+    if sent[worst] < least:
         return []
+    so_far = f" ({_kvar(sent_before)} before)" * (sent_before > least)
     return [
-        f"with the design, node '{node}' is overcompensated: it sends "
-        f"{steady(-drawn[worst]):,.0f} kvar back to the supply"
-        f"{in_scenario(results[worst].case.origin.scenario)}"
+        f"with the design, node '{node}' is overcompensated: it sends {_kvar(sent[worst])} back "
+        f"to the supply{in_scenario(before.scenario)}{so_far}"
     ]
+
+
+def _kvar(value: float) -> str:
+    return f"{steady(value):,.{0 if value >= 10 else 1}f} kvar"
 
 
 def _drawn_kvar(result: Result, node: str) -> float:

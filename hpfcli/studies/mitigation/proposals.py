@@ -10,11 +10,12 @@ from hpfcli.studies.mitigation.candidates import neighbours
 from hpfcli.studies.mitigation.circuits import Circuits
 from hpfcli.studies.mitigation.designs import Design, Tolerances
 from hpfcli.studies.mitigation.model import Model
-from hpfcli.ties import NOISE_PU, largest
+from hpfcli.ties import NOISE_PU, largest, ranked
 
 _DESIGNS_AT_ONCE = 4000
 _MOST_REFINEMENTS = 8
 _REFINED_BELOW = 0.85  # of the size, in one refinement
+_RUNNERS_UP, _NEARLY = 5, 1.08
 _COARSE_SIZES = 24
 _FIRST_GUESSES = 40
 
@@ -40,16 +41,26 @@ class Proposer:
         return bool(self._shares(self.circuits([design]), 1)[0] <= 1)
 
     def smallest(self, sizes: Array, tried: Container[Design]) -> Design | None:
-        """The best of all shapes, or the last proposal, is refined by its neighbours."""
+        """The best of all shapes is refined, and so are its rivals and the last proposal."""
         found = self._first_passing(self._shapes, self._circuits, sizes, tried)
         if self._last:
             found = self._refined(self._last, found, sizes, tried) or found
+        for centre in self._runners_up(found, sizes) if found else ():
+            found = self._refined(centre, found, sizes, tried) or found
         for _ in range(_MOST_REFINEMENTS):
             if not (found and (finer := self._refined(found, found, sizes, tried))):
                 break
             found = finer
         self._last = found
         return found
+
+    def _runners_up(self, found: Design, sizes: Array) -> list[Design]:
+        """Single branches that nearly pass just below its size. A narrow optimum may lie there."""
+        if len(found.branches) > 1 or not len(smaller := sizes[sizes < found.kvar]):
+            return []
+        shares = self._shares(self._circuits.in_sizes(smaller[-1:]), _NEARLY)
+        places = ranked(-shares, NOISE_PU)[:_RUNNERS_UP].tolist()
+        return [self._shapes[x].sized(found.kvar) for x in places if shares[x] <= _NEARLY]
 
     def _refined(
         self, centre: Design, rival: Design | None, sizes: Array, tried: Container[Design]

@@ -65,7 +65,8 @@ class Steadiness:
 
 
 def _has_dynamics(case: Case) -> bool:
-    return bool(case.ciders or case.rectifiers)
+    """A load that feeds in may be a negative resistance."""
+    return bool(case.ciders or case.rectifiers or any((x.p_kw or 0) < 0 for x in case.loads))
 
 
 def check_stability(trial: Trial, trials: Trials) -> Steadiness:

@@ -215,8 +215,8 @@ class _Study:
             nearest = idle.describe()
         instead = f", in place of {', '.join(map(repr, wishes.replace))}," * bool(wishes.replace)
         outcome.headline = (
-            f"At '{wishes.node}', {winner.design.describe()}{instead} meets "
-            f"{wording.limits_title(outcome)} and its own duty. Nearest to a limit: {nearest}."
+            f"At '{wishes.node}', {winner.design.describe()}{instead} bears its own duty and "
+            f"meets {wording.limits_title(outcome)}. Nearest to a limit: {nearest}."
         )
         corners = len(self._trials.tolerances(winner.design).alike) - 1
         outcome.coverage = [

@@ -91,7 +91,7 @@ def stability_coverage(steadiness: Steadiness, trial: Trial | None, corners: int
         where += f" and in the {corners} corners{alike}" * bool(corners)
     why = f" ({steadiness.obstacle})" if steadiness.obstacle else ""
     if steadiness.weakest == PASSIVE:
-        return "With no converter or rectifier the circuit is passive, and so stable."
+        return "With loads and machines as fixed circuits, the grid is passive, and so stable."
     if steadiness.weakest == FLOQUET:
         return f"No mode grows, as by `hpf stability`, {where}."
     if steadiness.weakest == SCREENED:
@@ -112,10 +112,11 @@ def what_binds(trial: Trial, outcome: Mitigation, bounds: Bounds) -> list[str]:
         hint = _LEVERS.get(each.what, "")
         if each.what == LIMITS:
             before = worst_of(outcome.before).share / bounds.wishes.allowed_share
-            if abs(each.share / before - 1) < _UNMOVED:
-                hint = "no filter at this node moves it much: `hpf contributions` shows its cause"
-            elif trial.design.kvar == bounds.most_kvar:
+            is_unmoved = abs(each.share / before - 1) < _UNMOVED
+            if trial.design.kvar == bounds.most_kvar and (bounds.wishes.max_kvar or not is_unmoved):
                 hint = "--max-kvar allows a larger one"
+            elif is_unmoved:
+                hint = "no filter at this node moves it much: `hpf contributions` shows its cause"
         texts.append(each.text + f" ({hint})" * bool(hint))
     return texts
 
