@@ -11,6 +11,12 @@ from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.version import __version__
 
 if TYPE_CHECKING:
+    from hpfcli.api.causes import contributions
+    from hpfcli.api.comparison import compare
+    from hpfcli.api.converter import admittance
+    from hpfcli.api.outcome import Outcome
+    from hpfcli.api.scanning import scan
+    from hpfcli.api.verdicts import limits, pcc
     from hpfcli.case.load import load_case
     from hpfcli.case.models import register_model
     from hpfcli.case.schema import Case
@@ -25,13 +31,20 @@ __all__ = [
     "ConverterModel",
     "InputError",
     "NoSolutionError",
+    "Outcome",
     "Result",
     "Signal",
     "Unit",
     "__version__",
+    "admittance",
+    "compare",
+    "contributions",
+    "limits",
     "load_case",
     "main",
+    "pcc",
     "register_model",
+    "scan",
     "solve",
 ]
 
@@ -39,11 +52,18 @@ __all__ = [
 _HOMES = {
     "Case": "hpfcli.case.schema",
     "ConverterModel": "hpfcli.models.base",
+    "Outcome": "hpfcli.api.outcome",
+    "Result": "hpfcli.result",
     "Signal": "hpfcli.cider.signals",
     "Unit": "hpfcli.cider.unit",
-    "register_model": "hpfcli.case.models",
-    "Result": "hpfcli.result",
+    "admittance": "hpfcli.api.converter",
+    "compare": "hpfcli.api.comparison",
+    "contributions": "hpfcli.api.causes",
+    "limits": "hpfcli.api.verdicts",
     "load_case": "hpfcli.case.load",
+    "pcc": "hpfcli.api.verdicts",
+    "register_model": "hpfcli.case.models",
+    "scan": "hpfcli.api.scanning",
     "solve": "hpfcli.solving",
 }
 

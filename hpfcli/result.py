@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from hpfcli.grid.network import Network
 from hpfcli.grid.wiring import LABELS, STRIDE
 from hpfcli.solvers.solution import Solution
 from hpfcli.spectra import Spectra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _LABELS = np.array(LABELS)
 
@@ -199,3 +204,25 @@ class Result:
         swing = np.ptp(links.waveforms(slice(None), 32 * (self.max_harmonic + 1)), axis=1)
         rms = np.linalg.norm(links.phasors[:, 1:], axis=1)
         return np.stack([links.phasors[:, 0].real, rms, swing], axis=1)
+
+    def to_frame(self, table: str | None = None) -> "DataFrame":
+        """What `hpf run` writes as spectra.csv, or as `<table>.csv`."""
+        from hpfcli.api import views
+
+        return views.result_frame(self, table)
+
+    def plot(self, figure: str | None = None) -> "Figure":
+        """The largest `spectra`, their `waveforms`, or the `grid`."""
+        from hpfcli.api import views
+
+        return views.result_figure(self, figure)
+
+    def __repr__(self) -> str:
+        from hpfcli.api import views
+
+        return views.result_text(self)
+
+    def _repr_html_(self) -> str:
+        from hpfcli.api import views
+
+        return views.result_html(self)

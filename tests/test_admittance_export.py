@@ -25,7 +25,7 @@ def test_the_largest_export_can_be_read_back():
     rows = CoupledAdmittance(cider, longest, longest, longest[:, :, 0, 0]).coupling_rows()
     rows = [row | {"h": MAX_ORDER, "from_h": MAX_ORDER} for row in rows]
     assert len(rows) * MAX_ORDER**2 <= MAX_TABLE_ROWS
-    assert len(records_csv(rows)) * MAX_ORDER**2 < MAX_TABLE_BYTES
+    assert len(b"".join(records_csv(rows))) * MAX_ORDER**2 < MAX_TABLE_BYTES
 
 
 def with_neutral(phases):

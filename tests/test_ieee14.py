@@ -15,7 +15,9 @@ def thd_in(path):
 
 
 def test_published_thds(hpf, tmp_path):
-    assert not hpf("run", CASE).stderr
+    # The task force gives no ratings, and a reactor of 25 % raises its capacitor's voltage.
+    [warning] = hpf("run", CASE).stderr.splitlines()
+    assert "duty fails: the capacitor kvar of capacitor 'f0'" in warning
     ours = thd_in(tmp_path / "results/ieee14/thd.csv")
     published = thd_in(EXPECTED / "ieee14-thd.csv")
     assert len(published) == 14

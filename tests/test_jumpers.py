@@ -56,9 +56,19 @@ def linked(section, ohm, pairs=LOOP, ungrounded=False):
     return grid(ungrounded, line_types={"link": wire(ohm)}, **{section: links})
 
 
-def difference(one, other, nodes="BDE"):
-    """In per unit of 230 V."""
-    return max(abs(one.voltage(node) - other.voltage(node)).max() for node in nodes) / 230
+def differences(one, other):
+    """[node, order, phase] in per unit of 230 V."""
+    return np.array([one.voltage(node) - other.voltage(node) for node in "BDE"]) / 230
+
+
+def assert_alike(one, other, ungrounded):
+    apart = differences(one, other)
+    if ungrounded:
+        # Only 1 ppm of admittance holds the common mode, so rounding alone moves it by 1e-8.
+        common = apart.mean(axis=2, keepdims=True)
+        assert abs(common).max() < 1e-6
+        apart -= common
+    assert abs(apart).max() < 3e-8
 
 
 @pytest.mark.parametrize("ungrounded", [False, True])
@@ -67,7 +77,7 @@ def test_a_loop_of_jumpers_is_as_one_of_switches(section, ungrounded):
     switched = solved(linked("switches", 1, ungrounded=ungrounded))
     for ohm in (1e-9, 1e-12, 1e-30):
         result = solved(linked(section, ohm, ungrounded=ungrounded))
-        assert difference(result, switched) < 3e-8
+        assert_alike(result, switched, ungrounded)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +87,7 @@ def test_every_method(method, solver):
     switched = solved(linked("switches", 1, ungrounded=True), method, solver=solver)
     for ohm in (1e-9, 1e-14):
         result = solved(linked("lines", ohm, ungrounded=True), method, solver=solver)
-        assert difference(result, switched) < 3e-8
+        assert_alike(result, switched, ungrounded=True)
 
 
 @pytest.mark.parametrize("ungrounded", [False, True])
@@ -89,7 +99,7 @@ def test_a_jumper_keeps_its_earth_return_and_its_drop(ohm, ungrounded):
 
     types = {"link": wire(ohm, earth_return={}), "both": wire(0.02 + ohm, earth_return={})}
     apart = through(types, ("B", "C", "plain"), ("C", "D", "link"))
-    assert difference(apart, through(types, ("B", "D", "both"))) < 3e-8
+    assert_alike(apart, through(types, ("B", "D", "both")), ungrounded)
 
 
 def test_a_jumper_beside_a_switch_and_one_at_an_ideal_source():
@@ -100,7 +110,7 @@ def test_a_jumper_beside_a_switch_and_one_at_an_ideal_source():
     ideal = {"sources": [source(node="B", z_ohm=0, r_over_x=None)]}
     for ohm in (1e-8, 1e-13):
         result, expected = solved(linked("lines", ohm) | ideal), solved(switched | ideal)
-        assert difference(result, expected) < 3e-8
+        assert_alike(result, expected, ungrounded=False)
         assert result.power("grid") == pytest.approx(expected.power("grid"), rel=1e-6)
 
 
@@ -109,7 +119,7 @@ def test_a_finely_divided_line_keeps_its_impedance():
     data = linked("impedances", 1e-10, list(pairwise(nodes)))
     whole = solved(linked("impedances", 4e-8, [("B", "D")]))
     assert not Network(case_of(data)).jumpers
-    assert difference(solved(data), whole) < 1e-10
+    assert abs(differences(solved(data), whole)).max() < 1e-10
 
 
 def test_merged_jumpers_are_listed_with_their_owners_and_keys():

@@ -10,7 +10,9 @@ from helpers import CASES, ROOT, bundled, one_converter, source, write_case
 from hpfcli.output.folder import publish
 from hpfcli.output.record import RECORD, Entry
 
-RUN = {"spectra.csv", "thd.csv", "powers.csv", "dc_links.csv", "result.json"}
+SPECTRA = {"spectra.csv", "thd.csv", "powers.csv", "dc_links.csv", "result.json"}
+BRANCHES = {"branches.csv", "branch_totals.csv", "losses.csv", "unbalance.csv", "equipment.csv"}
+RUN = SPECTRA | BRANCHES
 RUN_ALONE = {"branches.csv", "branch_totals.csv", "losses.csv", "unbalance.csv", "equipment.csv"}
 SPECTRUM = "h,percent\n5,3\n"
 REFUSAL = "an output would replace this file"
@@ -177,7 +179,10 @@ def test_results_of_one_case_gather_and_those_of_another_go(hpf, tmp_path):
 def test_a_command_that_writes_less_leaves_nothing_of_its_last_run(hpf, tmp_path):
     hpf("compare", small(tmp_path / "c.yaml"))
     hpf("compare", "c.yaml", "--with-dc")
-    assert files_in(tmp_path / "results/c") == {"comparison.csv", *(f"coupled/{n}" for n in RUN)}
+    assert files_in(tmp_path / "results/c") == {
+        "comparison.csv",
+        *(f"coupled/{n}" for n in SPECTRA),
+    }
 
 
 def test_figures_in_another_format_stay_while_the_result_is_the_same(tmp_path):
@@ -258,6 +263,7 @@ def test_results_with_no_record_are_put_aside_and_never_removed(hpf, tmp_path):
     folder = tmp_path / "results/c"
     hpf("limits", small(tmp_path / "c.yaml"), "--standard", "en50160")
     hpf("stability", "c.yaml")
+    (folder / "equipment.csv").unlink()  # `run` writes its own
     earlier = files_in(folder)
     forget_records(folder)
     (folder / "kpi.csv").write_text("my own table")

@@ -37,7 +37,9 @@ def shares(result):
     "name", ["rectifier-choke", "rectifier-dc-choke", "rectifier-single", "factory"]
 )
 def test_bundled_case_meets_ngspice(hpf, tmp_path, name):
-    assert not hpf("run", CASES / f"{name}.yaml").stderr
+    warnings = hpf("run", CASES / f"{name}.yaml").stderr.splitlines()
+    # The factory's bank is in resonance, and so overloaded.
+    assert ["duty fails" in each for each in warnings] == [True] * (name == "factory")
     ours = phasors_in(tmp_path / "results" / name / "spectra.csv")
     theirs = phasors_in(EXPECTED / "ngspice" / f"{name}.csv")
     assert theirs.keys() <= ours.keys() and max(key[-1] for key in ours) == 50

@@ -44,10 +44,10 @@ def test_report_in_a_browser(hpf, tmp_path, odd_names):
     path = tmp_path / "results/odd/report.html"
     page = browse(path, tmp_path, "--dump-dom")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Summary", "Grid", "Harmonic limits", "Resonances", "Voltages and currents", "Notes"),
+        *("Summary", "Grid", "Harmonic limits", "Voltages and currents", "Notes"),
         *("Appendix: numerical checks", "Appendix: inputs"),
     ]
-    assert page.count("<svg") == 9
+    assert page.count("<svg") == 8
     assert not re.search(r"<(script|link|img|iframe)\b(?![^<]*>x\(\))|href=\"(?!#|data:)", page)
     assert "<script" not in path.read_text(encoding="utf-8")
     assert f"<h1>{escape(NAMES[0])}</h1>" in page

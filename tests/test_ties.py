@@ -89,7 +89,7 @@ def choices(folder):
             rows = csv.DictReader(file)
             found[path] = [[row[key] for key in row if key in wanted] for row in rows]
     for path in folder.glob("*.html"):
-        page = path.read_text(encoding="utf-8").partition('<section id="inputs">')[0]
+        page = path.read_text(encoding="utf-8").split('<section id="appendix-inputs">')[0]
         found[path] = re.findall(r">([^<]*\w[^<]*)<", page)
     return found
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import click
 
+from hpfcli.api.arguments import standard_for
+from hpfcli.api.outcome import Outcome, Verdict
 from hpfcli.case.load import load_case
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
-from hpfcli.case.standards import load_standard
 from hpfcli.cli.options import chosen_scenario
 from hpfcli.errors import NoSolutionError
 from hpfcli.output.files import Content, json_bytes
@@ -18,11 +20,15 @@ from hpfcli.output.folder import Tidying, has_other_results, publish
 from hpfcli.output.record import Entry
 from hpfcli.progress import Progress
 from hpfcli.report import terminal
+from hpfcli.report.presentation import Statement
+from hpfcli.report.tables import Table
 from hpfcli.result import Result
 from hpfcli.solving import with_max_harmonic
 from hpfcli.studies.limits import Compliance, solve_and_check
 from hpfcli.studies.screen import screen_warnings
 from hpfcli.studies.worst_case import WorstCase, worst_case
+
+Found = TypeVar("Found", bound=Outcome)
 
 
 def tell_of(tidying: Tidying) -> None:
@@ -56,12 +62,34 @@ class Job:
                 self._warned.add(warning)
                 terminal.warn(warning)
 
-    def report_orders(self, order: int) -> None:
-        """At least up to this one."""
-        self.case = with_max_harmonic(self.case, max(order, self.case.max_harmonic))
-
     def standard(self, name: str | None) -> Standard | None:
-        return self.case.standard if name is None else load_standard(name)
+        return standard_for(self.case, name)
+
+    def study(self, function: Callable[..., Found], *arguments: Any, **options: Any) -> Found:
+        """One of the API's functions, on this case."""
+        with self._solving(options.get("method", "coupled")) as update:
+            outcome = function(self.case, *arguments, progress=update, **options)
+        self.warn(*outcome.warnings)
+        return outcome
+
+    def present(self, outcome: Outcome, plot: bool = False, plot_format: str = "svg") -> None:
+        presentation = outcome.presentation
+        files = presentation.files()
+        if plot:
+            from hpfcli.report.plots.style import figure_files
+
+            files |= figure_files(presentation.figures(), plot_format)
+
+        def show() -> None:
+            for is_table, blocks in groupby(presentation.blocks(), lambda x: isinstance(x, Table)):
+                if is_table:
+                    terminal.show(*cast(Iterator[Table], blocks))
+                    continue
+                for passed, text, notes in cast(Iterator[Statement], blocks):
+                    terminal.verdict(passed, text, *notes)
+
+        passed = outcome.passed if isinstance(outcome, Verdict) else True
+        self.finish(files, presentation.document, show, passed)
 
     def solve(
         self,

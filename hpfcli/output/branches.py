@@ -1,12 +1,12 @@
 """The files of branch currents, losses and unbalance."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.output.files import Files
 from hpfcli.output.selection import Selection
 from hpfcli.output.tables import Labels, Part, Table
 from hpfcli.result import Result
@@ -16,16 +16,15 @@ from hpfcli.studies.duty.transformers import sides
 _END_COLUMNS = ("element", "kind", "node", "phase")
 
 
-def branch_files(result: Result, selection: Selection) -> Files:
+def branch_tables(result: Result, selection: Selection) -> dict[str, Callable[[], Table]]:
+    """By the stem of their file."""
     tables = {
         "branches": _spectra,
         "branch_totals": _totals,
         "losses": _losses,
         "unbalance": _unbalance,
     }
-    return selection.written(
-        {stem: partial(each, result, selection) for stem, each in tables.items()}
-    )
+    return {stem: partial(each, result, selection) for stem, each in tables.items()}
 
 
 def losses_document(result: Result) -> dict[str, Any]:

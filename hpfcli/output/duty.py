@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hpfcli.output.files import Files, records_csv
+from hpfcli.output.files import Csv, Files, records_csv
 from hpfcli.studies.duty.outcome import COLUMNS, Duty
 
 _IN_JSON = 100
@@ -20,5 +20,9 @@ def duty_document(duty: Duty) -> dict[str, Any]:
     }
 
 
+def duty_csv(duty: Duty) -> Csv:
+    return records_csv([each.record() for each in duty.checks], COLUMNS)
+
+
 def duty_files(duty: Duty) -> Files:
-    return {"equipment.csv": records_csv([each.record() for each in duty.checks], COLUMNS)}
+    return {"equipment.csv": duty_csv(duty)}

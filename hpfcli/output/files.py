@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -54,9 +55,20 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def records_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> bytes:
+@dataclass
+class Csv:
+    """The content of a file, which is encoded only when it is written."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield csv_bytes([self.columns, *self.rows])
+
+
+def records_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> Csv:
     columns = columns or list(records[0])
-    return csv_bytes([columns, *([record.get(key) for key in columns] for record in records)])
+    return Csv(columns, [[record.get(key) for key in columns] for record in records])
 
 
 def json_bytes(document: Any, indent: bool = True) -> bytes:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
-import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from hpfcli.output.tables import Part, Table, polar
+from hpfcli.output.tables import Part, Table
 
 _ROWS_A_GROUP = 10_000
 
@@ -34,13 +34,9 @@ def table_parquet(table: Table) -> Iterator[bytes]:
 
 
 def _columns(part: Part, texts: list[Any], rows: np.ndarray) -> list[Any]:
-    numbers, orders = list(part.values[rows].T), []
-    if part.first_order is not None:
-        h = np.arange(part.first_order, part.values.shape[1], dtype=np.int32)
-        numbers = [each.ravel() for each in polar(part.values[rows, part.first_order :])]
-        orders, rows = [pa.array(np.tile(h, len(rows)))], np.repeat(rows, len(h))
+    rows, numbers = part.lines(rows)
     labels = [own.take(each.place[rows]) for own, each in zip(texts, part.labels, strict=True)]
-    return [*labels, *orders, *(pa.array(each, mask=~np.isfinite(each)) for each in numbers)]
+    return [*labels, *(pa.array(each, mask=~np.isfinite(each)) for each in numbers)]
 
 
 class _Drained(io.RawIOBase):

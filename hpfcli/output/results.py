@@ -1,6 +1,6 @@
 """The files of `hpf run`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -72,26 +72,26 @@ def result_document(result: Result, selection: Selection = EVERYTHING) -> dict[s
     return document
 
 
+def spectrum_tables(result: Result, selection: Selection) -> dict[str, Callable[[], Table]]:
+    """By the stem of their file."""
+    tables: dict[str, Callable[[], Table]] = {
+        "spectra": partial(_spectra, result.spectra, selection),
+        "thd": partial(_thd, [result.voltages, result.currents], selection),
+        "powers": partial(_powers, result, selection),
+        "dc_links": partial(_dc_links, result, selection),
+    }
+    if to_neutral := _to_neutral(result):
+        tables["spectra_to_neutral"] = partial(_spectra, to_neutral, selection)
+        tables["thd_to_neutral"] = partial(_thd, to_neutral, selection)
+    return tables
+
+
 def result_files(
     result: Result, document: dict[str, Any], selection: Selection = EVERYTHING
 ) -> Files:
-    files = selection.written(
-        {
-            "spectra": partial(_spectra, result.spectra, selection),
-            "thd": partial(_thd, [result.voltages, result.currents], selection),
-            "powers": partial(_powers, result, selection),
-            "dc_links": partial(_dc_links, result, selection),
-        }
-    )
+    files = selection.written(spectrum_tables(result, selection))
     if "result" in selection.files:
         files["result.json"] = json_stream(document)
-    if to_neutral := _to_neutral(result):
-        files |= selection.written(
-            {
-                "spectra_to_neutral": partial(_spectra, to_neutral, selection),
-                "thd_to_neutral": partial(_thd, to_neutral, selection),
-            }
-        )
     return files
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hpfcli.output.branches import branch_files, losses_document
+from hpfcli.output.branches import branch_tables, losses_document
 from hpfcli.output.duty import duty_document, duty_files
 from hpfcli.output.files import Files
 from hpfcli.output.limits import limits_document, limits_files
@@ -22,7 +22,7 @@ def run_output(
     """
     document = result_document(result, selection)
     document |= {"losses": losses_document(result), "equipment": duty_document(duty)}
-    further = branch_files(result, selection)
+    further = selection.written(branch_tables(result, selection))
     if "equipment" in selection.files:
         further |= duty_files(duty)
     if compliance:

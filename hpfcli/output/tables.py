@@ -44,6 +44,14 @@ class Part:
     def chunks(self, size: int) -> Iterator[Array]:
         return (self.rows[first : first + size] for first in range(0, len(self.rows), size))
 
+    def lines(self, rows: Array) -> tuple[Array, list[Array]]:
+        """For each line that these rows make its row, and then its columns of numbers."""
+        if self.first_order is None:
+            return rows, list(self.values[rows].T)
+        h = np.arange(self.first_order, self.values.shape[1], dtype=np.int32)
+        rms, angle = polar(self.values[rows, self.first_order :])
+        return np.repeat(rows, len(h)), [np.tile(h, len(rows)), rms.ravel(), angle.ravel()]
+
 
 class Table(NamedTuple):
     columns: Sequence[str]

@@ -1,4 +1,4 @@
-"""Results in a folder with no record, as hpf 0.1.0 left them, known by their names and content."""
+"""Results in a folder with no record, as an older hpf left them, known by name and content."""
 
 import re
 from pathlib import Path
@@ -19,6 +19,13 @@ _RUN = {
     "powers.csv": b"element,kind,node,p_kw,",
     "dc_links.csv": b"element,mean_v,",
 }
+_EQUIPMENT = {"equipment.csv": b"element,kind,quantity,value,"}
+_BRANCHES = {
+    "branches.csv": b"element,kind,node,phase,h,",
+    "branch_totals.csv": b"element,kind,node,phase,rms_a,",
+    "losses.csv": b"element,kind,total_kw,",
+    "unbalance.csv": b"node,unbalance_percent,",
+}
 
 
 def _figures(*names: str) -> dict[str, bytes]:
@@ -28,8 +35,12 @@ def _figures(*names: str) -> dict[str, bytes]:
 
 # By command, how each of its files starts. Of two commands with one file, the first gets it.
 _FILES: dict[str, dict[str, bytes]] = {
-    "limits": {"limits.json": _JSON, "limits.csv": _LIMITS},
-    "run": _RUN | {"limits.csv": _LIMITS} | _figures("grid", "spectra", "waveforms", "limits"),
+    "limits": {"limits.json": _JSON, "limits.csv": _LIMITS} | _EQUIPMENT,
+    "run": _RUN
+    | _BRANCHES
+    | _EQUIPMENT
+    | {"limits.csv": _LIMITS}
+    | _figures("grid", "spectra", "waveforms", "limits"),
     "compare": {f"{method}/{name}": start for method in METHODS for name, start in _RUN.items()}
     | {"comparison.csv": b"quantity,element,thd_percent_"}
     | _figures("methods-voltage", "methods-current"),

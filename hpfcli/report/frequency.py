@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.output.files import csv_bytes
+from hpfcli.output.files import Csv
 from hpfcli.output.results import polar
 from hpfcli.report.tables import MOST_ROWS, Table, number
 from hpfcli.studies.admittance import CoupledAdmittance
@@ -33,13 +33,13 @@ def _scan_rows(scan: Scan, nodes: Iterable[str]) -> list[list[Any]]:
     ]
 
 
-def scan_csv(scan: Scan) -> bytes:
-    return csv_bytes([_SCAN_COLUMNS, *_scan_rows(scan, scan.impedances)])
+def scan_csv(scan: Scan) -> Csv:
+    return Csv(_SCAN_COLUMNS, _scan_rows(scan, scan.impedances))
 
 
-def scenario_scans_csv(scans: dict[str, Scan]) -> bytes:
+def scenario_scans_csv(scans: dict[str, Scan]) -> Csv:
     rows = [[*row, name] for name, scan in scans.items() for row in _scan_rows(scan, [scan.node])]
-    return csv_bytes([[*_SCAN_COLUMNS, "scenario"], *rows])
+    return Csv([*_SCAN_COLUMNS, "scenario"], rows)
 
 
 def scenario_resonance_records(scans: dict[str, Scan]) -> list[dict[str, Any]]:
@@ -128,7 +128,7 @@ def contribution_records(found: Contributions) -> list[dict[str, Any]]:
 
 def contribution_table(found: Contributions) -> Table:
     found = found.to_neutral()
-    p = largest(abs(found.voltage), found.noise_v)
+    p = found.worst_phase
     shares, percent = found.shares[:, p], found.percent[:, p]
     entries = list(zip(found.names, found.kinds, shares, percent, strict=True))[:MOST_ROWS]
     if rest := len(shares) - len(entries):

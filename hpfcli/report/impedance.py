@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpfcli.output.files import Files, csv_bytes, records_csv
+from hpfcli.output.files import Csv, Files, records_csv
 from hpfcli.output.results import polar
 from hpfcli.report.tables import MOST_ROWS, Table, number
 from hpfcli.studies.impedance import Band, ConverterImpedance, Crossing
@@ -42,7 +42,7 @@ def impedance_files(found: ConverterImpedance, document: dict[str, Any]) -> File
     }
 
 
-def _curves_csv(found: ConverterImpedance) -> bytes:
+def _curves_csv(found: ConverterImpedance) -> Csv:
     hertz, rows = found.frequencies_hz, []
     for component, each in found.curves.items():
         columns = [hertz, hertz / found.fundamental_hz, *polar(each.own_ohm)]
@@ -51,7 +51,7 @@ def _curves_csv(found: ConverterImpedance) -> bytes:
             columns += polar(values)
         table = np.array([*columns, each.least_s]).T[found.asked]
         rows += [[component, *numbers] for numbers in table.tolist()]
-    return csv_bytes([_CURVE_COLUMNS, *rows])
+    return Csv(_CURVE_COLUMNS, rows)
 
 
 def _span(found: ConverterImpedance) -> str:

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
-
-from hpfcli.report.plots.style import render
 from hpfcli.report.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 COVERAGE_STARTS = "This covers"
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -26,9 +27,18 @@ def verdict(kind: str, text: str, topic: str) -> str:
     return f'<p class="verdict {kind}">{label} <span>{escape(outcome)}{small}</span></p>'
 
 
-def bullets(heading: str, texts: Sequence[str]) -> str:
+def heading(text: str) -> str:
+    return f"<h3>{escape(text)}</h3>"
+
+
+def statement(text: str, is_verdict: bool, notes: Sequence[str]) -> str:
+    small = "".join(f"<br><small>{escape(note)}</small>" for note in notes)
+    return f"<p><b>{escape(text)}</b>{small}</p>" if is_verdict else f"<p>{escape(text)}{small}</p>"
+
+
+def bullets(title: str, texts: Sequence[str]) -> str:
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
-    return f"<h3>{escape(heading)}</h3><ul>{items}</ul>" if texts else ""
+    return f"{heading(title)}<ul>{items}</ul>" if texts else ""
 
 
 def listing(text: str) -> str:
@@ -57,7 +67,9 @@ def table(content: Table) -> str:
     ) + (paragraph(note) if note else "")
 
 
-def figure(name: str, drawn: Figure, caption: str) -> str:
+def figure(name: str, drawn: "Figure", caption: str) -> str:
+    from hpfcli.report.plots.style import render
+
     svg = render(drawn, name, "svg").decode()
     # Matplotlib numbers its groups alike in every figure, and ids must be unique on a page.
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])

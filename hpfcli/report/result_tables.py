@@ -15,6 +15,12 @@ def result_tables(result: Result) -> list[Table]:
     return [*tables, _dc_links(result)] if result.dc_voltages.names else tables
 
 
+def highest_thd_text(result: Result) -> str:
+    voltages = result.phase_voltages
+    worst = largest(voltages.thd, NOISE_PERCENT)
+    return f"{number(voltages.thd[worst])} % at '{voltages.names[worst]}'"
+
+
 def _reference(result: Result) -> str:
     return ", to the neutral where there is one" if result.voltages.has_neutral.any() else ""
 

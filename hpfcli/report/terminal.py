@@ -60,8 +60,9 @@ def complain(text: str) -> None:
     say(f"error: {text}", "red", stderr=True)
 
 
-def verdict(passed: bool, text: str, *notes: str) -> None:
-    say(text, "bold green" if passed else "bold red")
+def verdict(passed: bool | None, text: str, *notes: str) -> None:
+    """None is for a statement that judges nothing."""
+    say(text, "" if passed is None else "bold green" if passed else "bold red")
     for note in notes:
         say(note, "dim")
 

@@ -42,6 +42,10 @@ class Contributions:
         return replace(self, voltage=voltage, shares=self.shares - self.shares[:, [self.neutral]])
 
     @property
+    def worst_phase(self) -> int:
+        return largest(abs(self.voltage), self.noise_v)
+
+    @property
     def percent(self) -> Array:
         """The part of each share that is in phase with the total. These add up to 100."""
         size = abs(self.voltage)

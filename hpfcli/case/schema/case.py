@@ -1,8 +1,10 @@
 """The case as a whole."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from textwrap import fill
 from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -143,6 +145,32 @@ class Case(Schema):
             hint = did_you_mean(name, cases) if cases else "the case has no `scenarios`"
             raise InputError(Fault(f"no scenario '{name}'", self._origin.file, hint=hint))
         return cases[name]
+
+    def changed(self, changes: Mapping[str, Any]) -> "Case":
+        """A checked copy with other values, by field paths such as `loads.*.p_kw`."""
+        from hpfcli.case.load import changed_case
+
+        return changed_case(self, changes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as one YAML file that names no other."""
+        from hpfcli.output.case_file import save_case
+
+        save_case(self, Path(path))
+
+    @property
+    def label(self) -> str:
+        scenario = self._origin.scenario
+        return f"'{self.name}'" + f" in scenario '{scenario}'" * bool(scenario)
+
+    def __repr__(self) -> str:
+        counts = {section: len(getattr(self, section)) for section in ELEMENT_SECTIONS}
+        counts["scenarios"] = len(self.scenarios)
+        listed = ", ".join(f"{section} {count:,}" for section, count in counts.items() if count)
+        return fill(f"<Case {self.label}: {listed}>", 80, subsequent_indent=" ")
+
+    def __str__(self) -> str:
+        return repr(self)
 
     def with_origin(self, **changes: Any) -> "Case":
         case = self.model_copy()

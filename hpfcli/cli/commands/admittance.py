@@ -38,54 +38,9 @@ def command(
     The impedance runs over continuous frequency, beside the grid's. The admittance couples the
     harmonic orders: include device.yaml in a case, in place of the converter, to load it back.
     """
-    from hpfcli.case.writer import dump_yaml
+    from hpfcli.api.converter import admittance
     from hpfcli.cli.job import Job
-    from hpfcli.output.files import Files, json_bytes, records_csv
-    from hpfcli.output.results import provenance
-    from hpfcli.report import terminal
-    from hpfcli.report.frequency import admittance_table
-    from hpfcli.report.impedance import (
-        impedance_document,
-        impedance_files,
-        margin_table,
-        passivity_table,
-    )
-    from hpfcli.studies.admittance import coupled_admittance, require_exportable
-    from hpfcli.studies.impedance import converter_impedance, curve_frequencies
 
     job = Job(path, out, as_json, max_harmonic)
-    require_exportable(job.case, converter, with_dc=method != "dc-excluded")
-    frequencies = curve_frequencies(job.case, converter, from_hz, to_hz, step_hz)
-    result, _ = job.solve(method)
-    if any(any(devices.couplings) for devices in result.solution.network.devices):
-        result.warnings.append(
-            "the grid's impedance leaves out the measured devices' terms that couple orders"
-        )
-        job.warn(*result.warnings)
-    with terminal.progress("Linearising") as update:
-        found = coupled_admittance(result, converter, update)
-        update("Listing the couplings")
-        coupling, table = found.coupling_rows(), found.table_rows()
-        impedance = converter_impedance(result, converter, frequencies, update)
-    device = {"name": converter, **found.terminal}
-    device |= {"table": "norton.csv", "coupling": "admittance.csv"}
-    comment = "A converter near one operating point, as a measured device."
-    files: Files = {
-        "admittance.csv": records_csv(coupling),
-        "norton.csv": records_csv(table),
-        "device.yaml": dump_yaml({"devices": [device]}, comment).encode(),
-    }
-    document = provenance(result) | {"converter": converter}
-    summary = impedance_document(impedance)
-    files |= impedance_files(impedance, summary)
-    files["impedance.json"] = json_bytes(document | summary)
-    if plot:
-        from hpfcli.report.plots.frequency import admittance_figure
-        from hpfcli.report.plots.impedance import impedance_figure
-        from hpfcli.report.plots.style import figure_files
-
-        figures = {"admittance": admittance_figure(found), "impedance": impedance_figure(impedance)}
-        files |= figure_files(figures, plot_format)
-    document |= {"table": table, "coupling": coupling, "impedance": summary}
-    tables = admittance_table(found), passivity_table(impedance), margin_table(impedance)
-    job.finish(files, document, lambda: terminal.show(*tables))
+    span = {"from_hz": from_hz, "to_hz": to_hz, "step_hz": step_hz}
+    job.present(job.study(admittance, converter, method=method, **span), plot, plot_format)

@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -32,37 +31,10 @@ def command(
 
     CASE is case.yaml unless given. With no flag, all three methods run.
     """
+    from hpfcli.api.comparison import compare
     from hpfcli.cli.job import Job
-    from hpfcli.output.files import Files, records_csv
-    from hpfcli.output.results import provenance, result_document, result_files
-    from hpfcli.report import terminal
-    from hpfcli.report.result_tables import comparison_table, difference_table
-    from hpfcli.studies.compare import largest_differences, thd_records
 
     job = Job(path, out, as_json, max_harmonic)
     flags = (with_dc, without_dc, decoupled)
     methods = [method for method, flag in zip(METHODS, flags, strict=True) if flag] or METHODS
-    results = [job.solve(method, screen=method == methods[0])[0] for method in methods]
-    differences = [d for other in results[1:] for d in largest_differences(results[0], other)]
-    records = thd_records(results)
-    files: Files = {"comparison.csv": records_csv(records)}
-    for result in results:
-        own = result_files(result, result_document(result))
-        files |= {f"{result.method}/{name}": content for name, content in own.items()}
-    if plot:
-        from hpfcli.report.plots.spectra import comparison_figures
-        from hpfcli.report.plots.style import figure_files
-
-        files |= figure_files(comparison_figures(results), plot_format)
-    document = provenance(results[0]) | {
-        "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
-        "methods": methods,
-        "thd": records,
-        "differences": [asdict(difference) for difference in differences],
-    }
-
-    def show() -> None:
-        differing = [difference_table(differences, methods[0])] if differences else []
-        terminal.show(comparison_table(results), *differing)
-
-    job.finish(files, document, show)
+    job.present(job.study(compare, methods), plot, plot_format)

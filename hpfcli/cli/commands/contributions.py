@@ -16,27 +16,22 @@ from hpfcli.cli import options
     help="[default: its largest harmonic]",
 )
 @options.method_option
+@options.plot_options()
 @options.out_option
 @options.json_option
 def command(
-    path: Path, node: str, order: int | None, method: str, out: Path | None, as_json: bool
+    path: Path,
+    node: str,
+    order: int | None,
+    method: str,
+    plot: bool,
+    plot_format: str,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Show who causes a harmonic voltage."""
+    from hpfcli.api.causes import contributions
     from hpfcli.cli.job import Job
-    from hpfcli.output.files import records_csv
-    from hpfcli.output.results import provenance
-    from hpfcli.report import terminal
-    from hpfcli.report.frequency import contribution_records, contribution_table
-    from hpfcli.studies.contributions import contributions
 
     job = Job(path, out, as_json)
-    job.report_orders(order or 2)
-    result, _ = job.solve(method)
-    found = contributions(result, node, order)
-    records = contribution_records(found)
-    document = provenance(result) | {"node": node, "h": found.h, "contributions": records}
-    job.finish(
-        {"contributions.csv": records_csv(records)},
-        document,
-        lambda: terminal.show(contribution_table(found)),
-    )
+    job.present(job.study(contributions, node, order, method=method), plot, plot_format)

@@ -12,7 +12,7 @@ from hpfcli.report.diagram.layout import Layout, Placed, sheets
 from hpfcli.report.diagram.shading import Shading
 from hpfcli.report.diagram.symbols import LENGTH, LETTERS, STROKES
 from hpfcli.report.diagram.tree import Bus, Item, bus_trees, is_transformer
-from hpfcli.report.plots.style import WIDTH_INCH, short, styled
+from hpfcli.report.plots.style import WIDTH_INCH, NotebookFigure, short, styled
 
 _WIDTH = 72 * WIDTH_INCH
 _WIDEST_COLUMN = 105
@@ -50,7 +50,7 @@ def diagram_figure(
     symbols = [x for x in dict.fromkeys(item.symbol for item in items) if x not in _NOT_IN_KEY]
     key_rows = -(-len(symbols) // _KEY_COLUMNS)
     height = layout.depths_pt[-1] + _KEY_ROW * (key_rows + 1) + 14
-    figure = Figure((WIDTH_INCH, height / 72))
+    figure = NotebookFigure((WIDTH_INCH, height / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(-height, 0))
     axes.set_axis_off()
     sheet = _Sheet(axes, layout, shading)

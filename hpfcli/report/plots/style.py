@@ -50,8 +50,15 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return in_style
 
 
+class NotebookFigure(Figure):
+    """A notebook shows a plain figure only once pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "figure", "png")
+
+
 def panels(rows: int, columns: int, height_inch: float, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure((WIDTH_INCH, height_inch), layout="constrained")
+    figure = NotebookFigure((WIDTH_INCH, height_inch), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 

@@ -1,0 +1,1 @@
+"""The studies as functions. Programs and the commands call the same ones."""
