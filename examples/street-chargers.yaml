@@ -1,4 +1,5 @@
 # How many chargers the street takes at each of its three places, in every scenario that has them.
+#   hpf sweep street-chargers.yaml
 case: street.yaml
 scenarios: [as written, noon with cars]
 search:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import subprocess
 import sys
 
@@ -122,6 +123,20 @@ def test_example(hpf, tmp_path):
     (tmp_path / "mine.yaml").write_text("my work")
     hpf("example", "island", "-o", "mine.yaml", code=2)
     assert (tmp_path / "mine.yaml").read_text() == "my work"
+
+
+@pytest.mark.parametrize("name", ["workshop", "test-report", "street-chargers"])
+def test_a_start_says_what_to_run_next(hpf, name):
+    said = hpf("example", name, "-o", "my job/mine.yaml").stdout.splitlines()
+    command, path, *_ = shlex.split(said[1])[1:]
+    assert path == "my job/mine.yaml"
+    quickly = ["--variant", 1] if command == "sweep" else []
+    assert "Written to out" in hpf(command, path, *quickly, "--out", "out").stdout
+
+
+def test_help_fits_a_terminal_and_cuts_nothing(hpf):
+    for text in (hpf("--help").stdout, hpf("example").stdout):
+        assert max(map(len, text.splitlines())) <= 80 and "... " not in text.replace("]...", "")
 
 
 def test_version(hpf):

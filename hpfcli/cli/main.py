@@ -15,25 +15,15 @@ from hpfcli.cli.streams import guard
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.version import __version__
 
-_COMMANDS = (
-    "run",
-    "compare",
-    "check",
-    "design",
-    "example",
-    "schema",
-    "verify",
-    "stability",
-    "import",
-    "scan",
-    "contributions",
-    "admittance",
-    "limits",
-    "pcc",
-    "report",
-    "batch",
-    "sweep",
-)
+_GROUPS = {
+    "Get a case": ("example", "import", "check", "design", "schema"),
+    "Solve it": ("run", "compare"),
+    "Judge it, and send the study": ("limits", "pcc", "report"),
+    "Find a cause, and a cure": ("scan", "contributions", "admittance"),
+    "Confirm a result": ("stability", "verify"),
+    "Run many variants or cases": ("sweep", "batch"),
+}
+_COMMANDS = tuple(name for names in _GROUPS.values() for name in names)
 _CLOSED_PIPE = 141  # as a shell reports any program that SIGPIPE ends
 
 
@@ -63,10 +53,14 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        module = cmd_name.replace("import", "import_")
-        return import_module(f"hpfcli.cli.commands.{module}").command
+        return _command(cmd_name) if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _COMMANDS))
+        for title, names in _GROUPS.items():
+            rows = [(name.ljust(width), _command(name).get_short_help_str(200)) for name in names]
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -80,6 +74,11 @@ class _Commands(click.Group):
             _fail(ctx, 2, "the case needs more memory than this machine has")
         except KeyboardInterrupt:
             _fail(ctx, 130, "interrupted")
+
+
+def _command(name: str) -> click.Command:
+    module = name.replace("import", "import_")
+    return import_module(f"hpfcli.cli.commands.{module}").command
 
 
 def _fail(ctx: click.Context, code: int, *messages: str) -> None:
@@ -97,7 +96,7 @@ def hpf() -> None:
 
     \b
     To start:
-      hpf example cigre-lv -o case.yaml
+      hpf example workshop -o case.yaml
       hpf run case.yaml
 
     Exit codes: 0 done, 1 a check failed, 2 bad input, 3 no solution.

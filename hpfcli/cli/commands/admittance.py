@@ -33,7 +33,7 @@ def command(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Give a converter's impedance and margins, and export its admittance.
+    """Give a converter's impedance, margins and admittance.
 
     The impedance runs over continuous frequency, beside the grid's. The admittance couples the
     harmonic orders: include device.yaml in a case, in place of the converter, to load it back.

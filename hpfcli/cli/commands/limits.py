@@ -22,7 +22,7 @@ def command(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Check a case against a standard's limits, in all its scenarios."""
+    """Check a standard's limits, in all scenarios."""
     from hpfcli.api.verdicts import limits
     from hpfcli.cli.job import Job
 

@@ -23,7 +23,7 @@ def command(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Assess a site at its point of connection, in all scenarios."""
+    """Assess a site at its point of common coupling (PCC)."""
     from hpfcli.api.verdicts import pcc
     from hpfcli.cli.job import Job
 
