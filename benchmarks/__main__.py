@@ -1,4 +1,4 @@
-"""Print the benchmark table: `python -m benchmarks [solver|rectifiers|sweep] [--feeder FILE]`."""
+"""Print the benchmark table: `python -m benchmarks [PART]... [--feeder FILE]`."""
 
 import os
 
@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 import platform
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,26 +15,14 @@ import click
 import yaml
 
 import hpfcli
-from benchmarks import grids, timing
+from benchmarks import commands, grids, scan, timing
+from benchmarks.table import HEADING, memory_row, row
 from hpfcli.case.load import build_case
 from hpfcli.sweep.plan import load_plan
 
 ROOT = Path(__file__).parent.parent
 CIGRE = ROOT / "cases" / "cigre-lv.yaml"
 _BARE_IMPORT = "import numpy, scipy.sparse, pydantic, click, rich, yaml"
-
-
-def row(work, ours, against, reference, target=None, unit="s", at_least=False):
-    ratio = ours / reference
-    verdict = ""
-    if target:
-        met = ratio >= target if at_least else ratio <= target
-        verdict = f"{'at least ' * at_least}{target:g}: {'met' if met else 'MISSED'}"
-    print(
-        f"| {work} | {ours:.3g} {unit} | {against} | {reference:.3g} {unit} "
-        f"| {ratio:.3g} | {verdict} |",
-        flush=True,
-    )
 
 
 def against_opendss(folder, work, path, method, target, repeats):
@@ -68,22 +57,26 @@ def solver_rows(folder, feeder):
     european_feeder(folder, feeder)
     small, large = grid(50, "feeders"), grid(500, "feeders")
     against_opendss(folder, "1,001 nodes, `decoupled`", small, "decoupled", 0.5, 9)
-    against_opendss(folder, "1,001 nodes, `coupled`", small, "coupled", 1.5, 9)
+    against_opendss(folder, "1,001 nodes, `coupled`", small, "coupled", 0.4, 9)
     inverters = timing.write_case(
         folder / "inverters.yaml", grids.with_inverters(grids.generate(50))
     )
     against_opendss(folder, "1,001 nodes, 200 inverters, `coupled`", inverters, "coupled", 1.5, 9)
     for shape in grids.SHAPES:
         tasks = [timing.hpf_solve(grid(feeders, shape)) for feeders in (500, 50)]
-        ours, tenth = timing.medians(1 if shape == "lattice" else 5, *tasks)
+        ours, tenth = timing.medians(3, *tasks)
         row(f"10,001 nodes, {shape}", ours, "1,001 nodes", tenth, 13 if shape == "feeders" else 20)
     peak = timing.process("-m", "hpfcli", "run", large, "--out", folder / "out")[1]
-    row("10,001 nodes, peak memory of `hpf run`", peak / 1024, "the limit", 2e9 / 2**30, 1, "GiB")
+    memory_row("10,001 nodes, peak memory of `hpf run`", peak, 2)
+    lattice, radial = timing.medians(
+        3, timing.hpf_solve(grid(500, "lattice")), timing.hpf_solve(large)
+    )
+    row("10,001 nodes as a lattice", lattice, "as radial feeders", radial, 4)
     wide, usual = timing.medians(
         7, timing.hpf_solve(small, max_harmonic=50), timing.hpf_solve(small)
     )
     row("1,001 nodes, `max_harmonic` 50", wide, "25", usual, 2.5)
-    against_opendss(folder, "`cigre-lv`, `coupled`", CIGRE, "coupled", 3, 51)
+    against_opendss(folder, "`cigre-lv`, `coupled`", CIGRE, "coupled", 2, 51)
     fast, newton = timing.medians(
         5, timing.hpf_solve(CIGRE), timing.hpf_solve(CIGRE, solver="newton")
     )
@@ -141,8 +134,11 @@ def sweep_rows(folder):
     )
 
 
+PARTS = ("solver", "rectifiers", "scan", "report", "largest", "sweep")
+
+
 @click.command()
-@click.argument("parts", type=click.Choice(["solver", "rectifiers", "sweep"]), nargs=-1)
+@click.argument("parts", type=click.Choice(PARTS), nargs=-1)
 @click.option(
     "--feeder",
     type=Path,
@@ -151,14 +147,18 @@ def sweep_rows(folder):
 )
 def main(parts, feeder):
     print(f"hpf {hpfcli.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores\n")
-    print("| Work | hpf | Against | That | Ratio | Target |\n" + "| --- " * 6 + "|")
+    print(HEADING)
+    rows = {
+        "solver": partial(solver_rows, feeder=feeder),
+        "rectifiers": rectifier_rows,
+        "scan": scan.rows,
+        "report": commands.report_rows,
+        "largest": commands.largest_rows,
+        "sweep": sweep_rows,
+    }
     with TemporaryDirectory() as folder:
-        if "solver" in parts or not parts:
-            solver_rows(Path(folder), feeder)
-        if "rectifiers" in parts or not parts:
-            rectifier_rows(Path(folder))
-        if "sweep" in parts or not parts:
-            sweep_rows(Path(folder))
+        for part in parts or PARTS:
+            rows[part](Path(folder))
 
 
 main()

@@ -87,6 +87,11 @@ def process(*arguments):
     return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def command(name, path, *options):
+    """As `process`, of an hpf command on a case."""
+    return process("-m", "hpfcli", name, path, *options, "--out", path.with_suffix(""))
+
+
 def write_case(path, data):
     path.write_text(dump_yaml(data))
     return path
