@@ -4,6 +4,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
+import compileall
 import platform
 import subprocess
 import sys
@@ -147,6 +148,7 @@ PARTS = ("solver", "rectifiers", "scan", "report", "largest", "sweep")
 )
 def main(parts, feeder):
     print(f"hpf {hpfcli.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores\n")
+    compileall.compile_dir(ROOT / "hpfcli", quiet=1)  # as an installed package is
     print(HEADING)
     rows = {
         "solver": partial(solver_rows, feeder=feeder),

@@ -52,7 +52,8 @@ class BranchCurrents:
         at = network.index[np.searchsorted(network.keys, self.key)]
         watts = (solution.voltages[at, columns] * currents.conj()).real
         self.losses_kw = np.zeros((len(self.names), max_harmonic + 1))
-        by_element = RowSum(element, np.arange(len(element)), 1e-3, (len(self.names), len(element)))
+        shape = len(self.names), len(element)
+        by_element = RowSum(element, np.arange(len(element)), 1e-3, shape, once=True)
         self.losses_kw[:, orders] = by_element(watts).real
         self.losses_kw[self.first["switches"] : self.first["impedances"]] = 0
 
@@ -77,7 +78,7 @@ class BranchCurrents:
             side, branch = np.nonzero(own >= 0)
             place = np.searchsorted(rows, own[side, branch])
             shape = len(rows), len(each.owner)
-            currents += RowSum(place, branch, 1.0 - 2 * side, shape)(each.current)
+            currents += RowSum(place, branch, 1.0 - 2 * side, shape, once=True)(each.current)
         element, conductor = np.divmod(rows, span)
         node, code = np.divmod(conductor, len(LABELS))
         return element, node * STRIDE + code, currents

@@ -20,6 +20,7 @@ JOINING_SECTIONS = (*LINK_SECTIONS, "transformers")
 _STIFF_VA = 1e12
 _NO_DROP = 1e-12  # of the nominal voltage
 _WEIGHT_RANGE = 1e8
+_PHASORS_AT_ONCE = 10**6
 
 
 class Carried(NamedTuple):
@@ -39,7 +40,7 @@ def joining_flows(solution: Solution, columns: slice) -> list[Carried]:
     carried, stiffness = [], []
     for group in network.passive:
         if group.section not in RESOURCE_SECTIONS:
-            flow = passive_flow(group, orders, voltages)
+            flow = _flow_in_parts(group, orders, voltages)
             stiffness.append(_stiffness(network, group, voltages[:, 0], flow))
             carried.append(_carried(group, flow))
     solid = [_switches(network, len(orders))]
@@ -50,6 +51,16 @@ def joining_flows(solution: Solution, columns: slice) -> list[Carried]:
         resources = [_carried(group, flow[..., columns]) for group, flow in solution.flows]
         _balance(network, carried, stiffness, solid, resources)
     return [each for each in (*carried, *solid) if each.section in JOINING_SECTIONS]
+
+
+def _flow_in_parts(group: Branches, orders: Array, voltages: Array) -> Array:
+    """All orders at once would take several times the memory of the currents themselves."""
+    flow = np.empty((*group.start.shape, len(orders)), complex)
+    step = max(_PHASORS_AT_ONCE // max(group.start.size, 1), 1)
+    for first in range(0, len(orders), step):
+        some = slice(first, first + step)
+        flow[..., some] = passive_flow(group, orders[some], voltages[:, some])
+    return flow
 
 
 def _carried(group: Branches, flow: Array) -> Carried:

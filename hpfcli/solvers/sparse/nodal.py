@@ -103,6 +103,22 @@ class NodalSystem:
             )
 
     def _factorise(self) -> bool:
+        ordering, entries, is_mesh = self._lay_out()
+        is_whole = self.size == 3 and len(self._kept) == 3 * ordering.count
+        by_sequence = is_mesh and is_whole and self._followed and not self.pivoted
+        try:
+            with np.errstate(all="ignore"):
+                factors = SequenceFactors.of(ordering, entries) if by_sequence else None
+                if factors is None:
+                    pool = self._pool(ordering, entries)
+                    del entries  # the factorisation is the peak of a large grid's memory
+                self.factors = factors or Factors.of(ordering, pool, self.pivoted)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def _lay_out(self) -> tuple[Ordering, Entries, bool]:
+        """The order of elimination, the matrix in it, and whether that is a large mesh."""
         size, block, within = self.size, self._block, self._within
         count = int(block.max()) + 1
         condensed = self._condensed
@@ -124,17 +140,7 @@ class NodalSystem:
         self._unknown = unknown[self._kept]
         self._connect_ports(ordering)
         self._prepare_check(entries, unknown[row], unknown[column], size * count)
-        is_whole = size == 3 and len(self._kept) == 3 * count
-        by_sequence = is_mesh and is_whole and self._followed and not self.pivoted
-        try:
-            with np.errstate(all="ignore"):
-                factors = SequenceFactors.of(ordering, entries) if by_sequence else None
-                self.factors = factors or Factors.of(
-                    ordering, self._pool(ordering, entries), self.pivoted
-                )
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return ordering, entries, is_mesh
 
     def _pool(self, ordering: Ordering, entries: Entries) -> Array:
         size, slots = self.size, len(ordering.rows)
