@@ -52,11 +52,14 @@ def test_every_option_is_documented():
             ), parameter
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "importing.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "importing.md", "nameplates.md", "rectifiers.md", "../README.md"]
+)
 def test_page_works_as_written(hpf, tmp_path, page):
     """Blocks that start with a file name are saved, and commands must print what is shown."""
     if page == "importing.md":
         pytest.importorskip("opendssdirect")
+    shutil.copytree(ROOT / "cases", tmp_path / "cases")
     commands = 0
     for kind, block in re.findall(
         r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
@@ -69,7 +72,7 @@ def test_page_works_as_written(hpf, tmp_path, page):
             for text in shown:
                 assert text == "..." or " ".join(text.split()) in " ".join(output.split())
             commands += 1
-    assert commands >= 3
+    assert commands == (ROOT / "docs" / page).read_text(encoding="utf-8").count("$ hpf ") > 0
 
 
 def test_format_1_files_still_open(hpf, tmp_path):

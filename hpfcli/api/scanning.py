@@ -17,6 +17,7 @@ from hpfcli.report.presentation import Block, Presentation, chosen
 from hpfcli.studies import scan as study
 from hpfcli.studies.scenario_scans import scenario_scans
 from hpfcli.studies.worst_case import solve_scenario
+from hpfcli.ties import ranked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,9 +125,9 @@ def _in_scenarios(
 
 
 def _summary(scanned: study.Scan) -> str:
-    peaks = [f"{x.frequency_hz:.0f} Hz" for x in scanned.resonances if x.kind == "parallel"]
+    peaks = [each for each in scanned.resonances if each.kind == "parallel"]
+    highest_first = ranked([each.impedance_ohm for each in peaks])
+    named = dict.fromkeys(f"{peaks[place].frequency_hz:.0f} Hz" for place in highest_first)
     first, last = scanned.frequencies_hz[[0, -1]]
-    found = "no parallel resonance"
-    if peaks:
-        found = f"parallel resonance at {some_of(list(dict.fromkeys(peaks)))}"
+    found = f"parallel resonance at {some_of(list(named))}" if named else "no parallel resonance"
     return f"From {first:g} to {last:g} Hz, '{scanned.node}' sees {found}."

@@ -19,9 +19,11 @@ _STAGE_NAMES = {
 
 
 class Controller(Schema):
-    k_fb: Positive = Field(description="Feedback gain.")
-    t_fb_s: Positive = Field(description="Integration time.")
-    k_ft: NonNegative = Field(description="Feed-through gain.")
+    k_fb: Positive = Field(
+        description="Feedback gain: in V/A at an inductor, in A/V at a capacitor or the DC link."
+    )
+    t_fb_s: Positive = Field(description="Integration time, in s.")
+    k_ft: NonNegative = Field(description="Feed-through gain, with no unit.")
 
 
 class Stage(Controller):

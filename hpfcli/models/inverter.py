@@ -31,7 +31,7 @@ class Resonant(Schema):
     """A resonant term of the current control."""
 
     h: Order = Field(description="On three phases, 6 serves orders 5 and 7. On one, 3 serves 3.")
-    kr_ohm: Positive | None = Field(None, description="Gain at that order.")
+    kr_ohm: Positive | None = Field(None, description="Gain at that order, in V/A.")
     width_hz: Positive | None = Field(None, description="Bandwidth.")
 
 
@@ -41,13 +41,13 @@ class CurrentControl(Schema):
     feedback: Annotated[Literal["converter", "grid"], AnyCase] | None = Field(
         None, description="Which of the filter's currents it holds."
     )
-    kp_ohm: Positive | None = Field(None, description="Proportional gain.")
-    ki_ohm_per_s: NonNegative | None = Field(None, description="Integral gain.")
+    kp_ohm: Positive | None = Field(None, description="Proportional gain, in V/A.")
+    ki_ohm_per_s: NonNegative | None = Field(None, description="Integral gain, in V/(A s).")
     feedforward: Annotated[float, Field(ge=0, le=2)] | None = Field(
         None, description="Share of the terminal voltage that is fed forward."
     )
     feedforward_hz: Positive | None = Field(None, description="Corner of its low-pass.")
-    damping_ohm: Number | None = Field(None, description="Gain on the capacitor's current.")
+    damping_ohm: Number | None = Field(None, description="Gain on the capacitor's current, in V/A.")
     resonant: list[Resonant] = Field(
         [], max_length=_MOST_RESONANT_TERMS, description="Terms that reject harmonics."
     )
@@ -57,8 +57,8 @@ class DcControl(Schema):
     """The DC capacitor that P feeds, and its controller. `{}` is a generic one."""
 
     c_uf: Positive | None = Field(None, description="Capacitance.")
-    kp_a_per_v: Positive | None = Field(None, description="Proportional gain.")
-    ki_a_per_v_s: Positive | None = Field(None, description="Integral gain.")
+    kp_a_per_v: Positive | None = Field(None, description="Proportional gain, in A/V.")
+    ki_a_per_v_s: Positive | None = Field(None, description="Integral gain, in A/(V s).")
 
 
 class Droop(Schema):

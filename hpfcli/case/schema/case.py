@@ -116,7 +116,9 @@ class Case(Schema):
     generators: list[Generator] = Field([], description="Synchronous generators.")
     devices: list[Device] = Field([], description="Measured devices.")
     rectifiers: list[Rectifier] = Field([], description="Diode rectifiers.")
-    ciders: list[Cider] = Field([], description="Converters.")
+    ciders: list[Cider] = Field(
+        [], description="Converters: converter-interfaced distributed energy resources (CIDERs)."
+    )
 
     scenarios: dict[Name, dict[Name, Any]] = Field(
         {},
@@ -127,7 +129,7 @@ class Case(Schema):
         description="Limits that `run`, `report`, `batch` and `sweep` apply: a name or a file.",
     )
     pcc: Pcc | None = Field(
-        None, description="Point of common coupling, for current limits and `hpf pcc`."
+        None, description="Point of common coupling (PCC), for current limits and `hpf pcc`."
     )
     summation: Summation | None = Field(None, description="Groups for the summation law.")
     expect: Expectations | None = Field(None, description="Expectations for `hpf batch`.")
