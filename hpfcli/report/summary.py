@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hpfcli.case.findings import singular, some_of
 from hpfcli.case.scenarios import AS_WRITTEN
+from hpfcli.case.schema.case import ELEMENT_SECTIONS
 from hpfcli.report import page
 from hpfcli.report.diagram.figure import level_text
 from hpfcli.report.frequency import strongest
@@ -151,19 +152,22 @@ def scenario_table(study: FullStudy, most: int | None = None) -> Table:
 
 
 def _changes(changes: dict[str, Any], shorten: bool) -> str:
-    text = ", ".join(_change(path, value) for path, value in changes.items())
+    text = "; ".join(_change(path, value) for path, value in changes.items())
     is_long = shorten and len(text) > _CHANGES_CHARACTERS
     return text[:_CHANGES_CHARACTERS] + "\N{HORIZONTAL ELLIPSIS}" if is_long else text
 
 
 def _change(path: str, value: Any) -> str:
     section, _, rest = path.partition(".")
-    if rest.endswith(".in_service"):
+    name, _, key = rest.rpartition(".")
+    shown = "replaced" if isinstance(value, dict | list) else f"= {value or 'none'}"
+    if section not in ELEMENT_SECTIONS or not name:
+        return f"{path} {shown}"
+    element = f"every {singular(section)}" if name == "*" else f"{singular(section)} {name}"
+    if key == "in_service":
         is_on = str(value).lower() in ("true", "yes", "on", "1", "t", "y")
-        name = rest.removesuffix(".in_service")
-        return f"{singular(section)} {name} {'in' if is_on else 'out of'} service"
-    shown = "replaced" if isinstance(value, dict | list) else value or "none"
-    return f"{path if '*' in path else rest or section} {shown}"
+        return f"{element} {'in' if is_on else 'out of'} service"
+    return f"{element}: {key} {shown}"
 
 
 def _nearest_orders(compliance: Compliance, voltage: str) -> Iterator[_Binding]:
