@@ -87,5 +87,7 @@ def test_the_street_is_well_within_its_limits(job):
 def test_the_voltage_bounds_the_streets_chargers(job):
     job("street.yaml", "sweep")
     with Path("results/street-chargers/sweep.csv").open(encoding="utf-8") as file:
-        print(list(csv.DictReader(file)))
-        assert 0
+        rows = list(csv.DictReader(file))
+    found = [(each["scenario"], float(each["scale"]), each["binds"]) for each in rows]
+    assert found == [("as written", 4, "voltage"), ("noon with cars", 5, "voltage")]
+    assert float(rows[0]["capacity_kva"]) == pytest.approx(4 * 3 * 7.4)

@@ -317,12 +317,15 @@ def test_increment_limits_hold_on_the_loci_by_the_summation_law():
 
 
 def test_other_equipment_is_mended_on_request():
-    data = SITE | {"capacitors": [{"name": "bank", "node": "busbar", "kvar": 200}]}
-    data["capacitors"][0]["capacitor_voltage_ll_v"] = 370
-    left = designed(data)
+    def rated(volts):
+        return SITE | {"capacitors": [BANK["capacitors"][0] | {"capacitor_voltage_ll_v": volts}]}
+
+    left = designed(rated(350))
     assert any("capacitor 'bank'" in each and "--fail-on-duty" in each for each in left.warnings)
-    assert not verdicts(left).duty.passed
-    assert verdicts(designed(data, fail_on_duty=True)).duty.passed
+    assert "capacitor 'bank'" in designed(rated(350), fail_on_duty=True).binds[0]
+    mended = designed(rated(366), fail_on_duty=True)
+    assert mended.design.design.kvar > left.design.design.kvar
+    assert verdicts(mended).duty.passed
 
 
 def test_a_resonance_on_a_silent_order_is_warned_of():

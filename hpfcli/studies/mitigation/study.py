@@ -252,7 +252,8 @@ class _Study:
         outcome.binds = wording.what_binds(nearest, outcome, self._bounds)
         outcome.headline = (
             f"No filter at '{self._wishes.node}' was found that meets "
-            f"{wording.limits_title(outcome)}. The nearest is {nearest.design.describe()}. "
+            f"{wording.limits_title(outcome)} within all bounds. "
+            f"The nearest is {nearest.design.describe()}. "
             f"What binds: {'; and '.join(outcome.binds)}."
         )
         outcome.coverage = [f"Searched: {wording.searched(self._bounds, list(self._searches))}."]
