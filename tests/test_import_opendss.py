@@ -194,8 +194,8 @@ def test_leaving_out_an_element_needs_the_flag(hpf, tmp_path):
     assert "Generator.diesel: cannot be carried over" in refusal
     assert not (tmp_path / "case.yaml").exists()
     warnings = hpf("import", "c.dss", "-o", "case.yaml", "--allow-drop").stderr
-    assert "left out, though it conducts: Generator.diesel" in warnings
-    assert "differ from the original's" in warnings
+    assert "as hpf has no such element: Generator.diesel" in warnings
+    assert "the circuit was changed" in warnings
 
 
 def test_negative_zero_sequence_reactance_warns(hpf, tmp_path):

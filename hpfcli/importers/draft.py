@@ -14,8 +14,10 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.errors import Fault, InputError
 from hpfcli.grid.wiring import Wiring
+from hpfcli.importers.causes import counted
 
 Entry = dict[str, Any]
+Voltages = dict[tuple[str, str], complex]  # RMS to ground, by node and conductor
 
 _DEFAULT_BASE_KW = 50
 
@@ -33,23 +35,42 @@ def tidy(value: Any) -> Any:
     return float(f"{value:.11g}") + 0.0 if isinstance(value, float) else value
 
 
+@dataclass(frozen=True)
+class Options:
+    allow_drop: bool = False
+    inverters: bool = False
+    table_orders: int = 50
+
+
 @dataclass
 class Draft:
     """`notes` maps a remark to the elements it is about. `dropped` ones change the solution.
 
-    `reference` is the other tool's fundamental voltage by node and conductor, where it has one.
+    `reference` has the other tool's voltages by order. `unchecked` says why it lacks some or all.
     """
 
     path: Path
+    tool: str
+    options: Options
     data: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
     nominal_v: dict[str, float] = field(default_factory=dict)
-    reference: dict[tuple[str, str], complex] = field(default_factory=dict)
+    reference: dict[int, Voltages] = field(default_factory=dict)
+    unchecked: str = ""
+    _changes: dict[str, None] = field(default_factory=dict)
     _names: set[tuple[str, str]] = field(default_factory=set)
 
     def note(self, remark: str, element: str) -> None:
         self.notes.setdefault(remark, []).append(element)
+
+    def changed(self, how: str) -> None:
+        """The case is deliberately not the circuit that the other tool solves."""
+        self._changes[how] = None
+
+    @property
+    def changes(self) -> list[str]:
+        return ["conducting elements were left out"] * bool(self.dropped) + list(self._changes)
 
     def free_name(self, section: str, name: str) -> str:
         space = "resources" if section in RESOURCE_SECTIONS else section
@@ -72,7 +93,7 @@ class Draft:
 
     def finish(self) -> Case:
         if not self.data.get("sources"):
-            reasons = "; ".join(f"{name}: {why}" for name, why in self.dropped.items())
+            reasons = counted([f"{name}: {why}" for name, why in self.dropped.items()], 3)
             raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
         self._remove_dead_parts()
         self._state_nominal_voltages(self.case())

@@ -1,56 +1,74 @@
-"""Choose the importer for a file, and check what it made against the other tool's solution."""
+"""From another tool's file to the text of a case, with what there is to say about it."""
 
+import textwrap
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from hpfcli import ties
-from hpfcli.case.schema import Case
+from hpfcli.case.writer import dump_yaml
 from hpfcli.errors import Fault, InputError
 from hpfcli.extras import require_extra
-from hpfcli.grid.network import Network
-from hpfcli.importers.draft import Draft
-from hpfcli.progress import ignore_progress
-from hpfcli.solvers.decoupled.method import fundamental_power_flow
+from hpfcli.importers.agreement import Verdict, check
+from hpfcli.importers.causes import by_cause, counted
+from hpfcli.importers.draft import Draft, Options
+from hpfcli.importers.stamp import HEADING, stamped
+
+_NAMES_SHOWN = 8
 
 
-def import_file(path: Path, table_orders: int) -> Draft:
+@dataclass(frozen=True)
+class Imported:
+    text: str
+    warnings: list[str]
+    verdict: Verdict
+
+
+def import_model(path: Path, options: Options) -> Imported:
+    try:
+        draft = _draft(path, options)
+        _refuse_dropped(draft, options)
+        case = draft.finish()
+    except InputError as error:
+        raise InputError(by_cause(error.faults)) from None
+    verdict = check(draft, case)
+    remarks: dict[str, list[str]] = {}
+    for name, why in draft.dropped.items():
+        remarks.setdefault(f"left out, though they conduct, as {why}", []).append(name)
+    remarks |= draft.notes
+    comment = [f"{HEADING} {path.name}.", "WARNING: " * verdict.is_warning + verdict.text]
+    comment += [f"{remark}: {', '.join(names)}" for remark, names in remarks.items()]
+    wrapped = (
+        line
+        for text in comment
+        for line in textwrap.wrap(text, 98, subsequent_indent="  ", break_on_hyphens=False)
+    )
+    warnings = [f"{remark}: {counted(names, _NAMES_SHOWN)}" for remark, names in remarks.items()]
+    return Imported(stamped(dump_yaml(draft.data, "\n".join(wrapped))), warnings, verdict)
+
+
+def _refuse_dropped(draft: Draft, options: Options) -> None:
+    if draft.dropped and not options.allow_drop:
+        file, hint = str(draft.path), "--allow-drop leaves it out"
+        raise InputError(
+            Fault(f"cannot be carried over: {why}", file, element=name, hint=hint)
+            for name, why in draft.dropped.items()
+        )
+
+
+def _draft(path: Path, options: Options) -> Draft:
     if not path.is_file():
         raise InputError(Fault("no such file", str(path)))
     if path.suffix.lower() == ".dss":
         require_extra("opendssdirect", "opendss", "importing from OpenDSS")
         from hpfcli.importers.opendss.circuit import import_opendss
 
-        return import_opendss(path, table_orders)
+        return import_opendss(path, options)
     if path.suffix.lower() == ".json":
         require_extra("pandapower", "pandapower", "importing from pandapower")
         from hpfcli.importers.pandapower.net import import_pandapower
 
-        return import_pandapower(path)
+        return import_pandapower(path, options)
     hint = (
         "hpf imports OpenDSS scripts (.dss), pandapower networks (.json), and measurements "
         "(.csv, .txt, .xlsx, .cfg, .cff)"
     )
     raise InputError(Fault("unknown kind of file", str(path), hint=hint))
-
-
-def deviation(draft: Draft, case: Case) -> tuple[float, str]:
-    """The largest difference from the other tool's fundamental voltages in per unit, and where.
-
-    Conductors are compared with each other, since an ungrounded part's common mode is arbitrary.
-    """
-    network = Network(case)
-    voltages = fundamental_power_flow(network, ignore_progress).fundamental
-    found = [(0.0, "")]
-    for node, place in network.nodes.items():
-        errors = np.array(
-            [
-                voltages[index] - draft.reference[node, label]
-                for label, index in network.conductors_of(node).items()
-                if (node, label) in draft.reference
-            ]
-        )
-        if len(errors):
-            size = abs(errors - errors.mean() * (len(errors) > 1)).max()
-            found.append((float(size / network.nominal_v[place]), node))
-    return found[ties.largest([size for size, _ in found])]

@@ -7,10 +7,8 @@ import click
 
 from hpfcli.case.bounds import MAX_ORDER
 from hpfcli.cli import options
-from hpfcli.errors import Fault, InputError, NoSolutionError
 
-_NAMES_SHOWN = 8
-_NOTABLE_PU = 1e-5
+_FOR_MODELS = ("allow_drop", "inverters", "table_orders")
 
 
 class _Between(click.FloatRange):
@@ -30,6 +28,7 @@ class _Between(click.FloatRange):
 )
 @click.option("--force", is_flag=True, help="Replace CASE even if it is not an earlier import.")
 @click.option("--allow-drop", is_flag=True, help="Leave out conducting elements that hpf lacks.")
+@click.option("--inverters", is_flag=True, help="Make solar and storage generic inverters.")
 @click.option(
     "--table-orders",
     metavar="N",
@@ -64,9 +63,7 @@ class _Between(click.FloatRange):
 @click.option("--invert-current", is_flag=True, help="The current probe was reversed.")
 @click.option("--sine-angles", is_flag=True, help="A table's angles are those of sines.")
 @click.option("--prefix", metavar="TEXT", help="Put this before the names of the spectra.")
-def command(
-    path: Path, output: Path, force: bool, allow_drop: bool, table_orders: int, **choices: Any
-) -> None:
+def command(path: Path, output: Path, force: bool, **choices: Any) -> None:
     """Convert another tool's model, or a measurement.
 
     An OpenDSS script (.dss) or a pandapower network (.json) becomes a case that runs without the
@@ -85,12 +82,13 @@ def command(
     refuse_inputs([output])
     if not force:
         require_replaceable(output)
+    for_model = {name: choices.pop(name) for name in _FOR_MODELS}
     if is_measurement(path):
-        _refuse_given(["allow_drop", "table_orders"], "a model")
+        _refuse_given(for_model, "a model")
         _import_measurement(path, output, choices)
     else:
         _refuse_given(choices, "a measurement")
-        _import_model(path, output, allow_drop, table_orders)
+        _import_model(path, output, for_model)
 
 
 def _refuse_given(names: Iterable[str], kind: str) -> None:
@@ -118,51 +116,17 @@ def _import_measurement(path: Path, output: Path, choices: dict[str, Any]) -> No
     terminal.say(f"Written to {output}. Its heading shows how a case includes it.")
 
 
-def _import_model(path: Path, output: Path, allow_drop: bool, table_orders: int) -> None:
-    import textwrap
-
-    from hpfcli.case.writer import dump_yaml
-    from hpfcli.importers.importing import deviation, import_file
-    from hpfcli.importers.stamp import HEADING, stamped
+def _import_model(path: Path, output: Path, choices: dict[str, Any]) -> None:
+    from hpfcli.importers.draft import Options
+    from hpfcli.importers.importing import import_model
     from hpfcli.output.files import refuse_inputs, write_file
     from hpfcli.report import terminal
 
     with terminal.progress(f"Importing {path.name}"):
-        draft = import_file(path, table_orders)
-        if draft.dropped and not allow_drop:
-            hint = "--allow-drop leaves it out"
-            raise InputError(
-                Fault(f"cannot be carried over: {why}", str(path), element=name, hint=hint)
-                for name, why in draft.dropped.items()
-            )
-        case = draft.finish()
+        imported = import_model(path, Options(**choices))
     refuse_inputs([output])
-
-    comment = [f"{HEADING} {path.name}."]
-    for name, why in draft.dropped.items():
-        comment.append(f"left out, though it conducts: {name} ({why})")
-        terminal.warn(comment[-1])
-    for remark, names in draft.notes.items():
-        comment.append(f"{remark}: {', '.join(names)}")
-        more = f" and {len(names) - _NAMES_SHOWN} more, listed in the case" * (
-            len(names) > _NAMES_SHOWN
-        )
-        terminal.warn(f"{remark}: {', '.join(names[:_NAMES_SHOWN])}{more}")
-    wrapped = (
-        line
-        for text in comment
-        for line in textwrap.wrap(text, 98, subsequent_indent="  ", break_on_hyphens=False)
-    )
-    write_file(output, stamped(dump_yaml(draft.data, "\n".join(wrapped))).encode())
+    write_file(output, imported.text.encode())
+    for warning in imported.warnings:
+        terminal.warn(warning)
+    (terminal.warn if imported.verdict.is_warning else terminal.say)(imported.verdict.text)
     terminal.say(f"Written to {output}. Solve it with: hpf run {output}")
-    if draft.reference:
-        try:
-            size, node = deviation(draft, case)
-        except NoSolutionError as error:
-            terminal.warn(f"the case does not solve: {error}")
-            return
-        text = f"fundamental voltages differ from the original's by at most {size:.1e} p.u."
-        if size > _NOTABLE_PU:
-            terminal.warn(f"{text}, at node '{node}'")
-        else:
-            terminal.say(text[0].upper() + text[1:])

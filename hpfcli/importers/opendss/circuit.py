@@ -6,7 +6,7 @@ from typing import Any
 from opendssdirect import DSSException
 
 from hpfcli.errors import Fault, InputError, NoSolutionError
-from hpfcli.importers.draft import Draft, Unsupported
+from hpfcli.importers.draft import Draft, Options, Unsupported
 from hpfcli.importers.opendss.branches import SAMPLED_ORDERS, BranchImporter
 from hpfcli.importers.opendss.element import Element, as_complex, label_of
 from hpfcli.importers.opendss.loads import add_load
@@ -22,8 +22,8 @@ _CONTROLS = ("fuse", "relay", "recloser", "gendispatcher", "storagecontroller")
 _WHOLE_MATRIX = 2
 
 
-def import_opendss(path: Path, table_orders: int) -> Draft:
-    draft = Draft(path)
+def import_opendss(path: Path, options: Options) -> Draft:
+    draft = Draft(path, "OpenDSS", options)
     with engine_with(path) as dss:
         if not dss.Basic.NumCircuits():
             raise InputError(
@@ -31,7 +31,7 @@ def import_opendss(path: Path, table_orders: int) -> Draft:
             )
         try:
             _solve(dss, draft)
-            _read(dss, draft, table_orders)
+            _read(dss, draft, options.table_orders)
         except DSSException as error:
             raise InputError(Fault(" ".join(str(error.args[-1]).split()), str(path))) from None
     return draft
@@ -71,7 +71,7 @@ def _read(dss: Any, draft: Draft, table_orders: int) -> None:
         circuit.AllNodeNames(), as_complex(circuit.AllBusVolts()), strict=True
     ):
         bus, _, number = name.rpartition(".")
-        draft.reference[bus, label_of(int(number))] = voltage
+        draft.reference.setdefault(1, {})[bus, label_of(int(number))] = voltage
     for bus in circuit.AllBusNames():
         circuit.SetActiveBus(bus)
         draft.nominal_v[bus] = dss.Bus.kVBase() * 1e3

@@ -14,7 +14,7 @@ from hpfcli.case.text import read_text
 from hpfcli.cider.park import positive_sequence
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.grid.network import Network
-from hpfcli.importers.draft import Draft, Unsupported, tidy
+from hpfcli.importers.draft import Draft, Options, Unsupported, tidy
 from hpfcli.importers.pandapower import branches, resources
 from hpfcli.importers.pandapower.tables import Tables
 from hpfcli.progress import ignore_progress
@@ -51,9 +51,9 @@ _UNSUPPORTED = (
 )
 
 
-def import_pandapower(path: Path) -> Draft:
+def import_pandapower(path: Path, options: Options) -> Draft:
     net = _read(path)
-    draft = Draft(path)
+    draft = Draft(path, "pandapower", options)
     name = " ".join(str(net.name or "").split()) or path.stem
     draft.data |= {"format": 1, "name": name, "frequency_hz": float(net.f_hz)}
     tables = Tables(net, draft)
