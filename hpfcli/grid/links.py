@@ -1,5 +1,7 @@
 """Switches, series impedances and groundings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpfcli.case.schema import Case
@@ -39,7 +41,11 @@ def impedance_branches(case: Case, wiring: Wiring) -> list[Branches]:
         for pair in _pairs(each, wiring)
     ]
     owner, start, end, r, x_l, x_c, parallel = map(np.array, zip(*rows, strict=True))
-    built = series_rlc("impedances", owner, start, end, r, x_l, x_c)
+    columns, is_physical = (owner, start, end, r, x_l, x_c), r >= 0
+    built = series_rlc("impedances", *(each[is_physical] for each in columns))
+    # In the time domain a negative resistance would be a source of energy.
+    negative = series_rlc("impedances", *(each[~is_physical] for each in columns))
+    built += [replace(group, circuit=None) for group in negative]
     if (bridged := parallel > 0).any():
         g = 1 / parallel[bridged, None, None]
         circuit = Circuit.shunt(g, 0 * g)

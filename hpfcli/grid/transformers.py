@@ -17,10 +17,8 @@ from hpfcli.grid.branches import (
     one_kind_each,
     series_rlc,
 )
+from hpfcli.grid.transformer_sequences import iron_admittance, leakages, sequence_circuit
 from hpfcli.grid.wiring import Wiring
-
-# With no delta and no magnetising branch, nothing would fix the zero-sequence voltage.
-_LEAST_IRON_LOSS_PU = 1e-8
 
 
 @dataclass
@@ -36,28 +34,53 @@ class _Core:
 
 
 def transformer_branches(case: Case, wiring: Wiring) -> list[Branches]:
-    groups: dict[tuple[tuple[int, ...], bool], list[_Core]] = {}
+    groups: dict[tuple[tuple[int, ...], bool, bool], list[_Core]] = {}
+    by_sequence: dict[tuple[tuple[int, ...], bool], list[tuple[_Core, Circuit]]] = {}
     built, antifloat = [], []
     for owner, transformer in enumerate(case.transformers):
         core = _core(owner, transformer, wiring)
-        groups.setdefault((core.start.shape, transformer.constant_xr), []).append(core)
+        is_physical = _is_physical(transformer)
+        if transformer.sequence_keys:
+            circuit = sequence_circuit(transformer, core.volts)
+            by_sequence.setdefault((circuit.p.shape, is_physical), []).append((core, circuit))
+        else:
+            form = core.start.shape, transformer.constant_xr, is_physical
+            groups.setdefault(form, []).append(core)
         antifloat += _antifloat(transformer, core)
         for winding in transformer.windings:
             if winding.connection == "zigzag" and winding.neutral != "floating":
                 built.append(_zigzag_star(owner, transformer, winding, wiring))
-    for (_, constant_xr), cores in groups.items():
-        built += [_leakage(cores, constant_xr), *_magnetising(cores)]
+    for (_, constant_xr, is_physical), cores in groups.items():
+        leakage = _leakage(cores, constant_xr)
+        built += [leakage if is_physical else replace(leakage, circuit=None), *_magnetising(cores)]
+    for (_, is_physical), members in by_sequence.items():
+        whole = _stacked(members)
+        built.append(whole if is_physical else replace(whole, circuit=None))
     if antifloat:
         built.append(_constant_susceptances(*map(np.array, zip(*antifloat, strict=True))))
     return built
 
 
+def _is_physical(transformer: Transformer) -> bool:
+    """In the time domain, a negative resistance or inductance would be a source of energy."""
+    if not transformer.equivalent:
+        return True
+    impedances = [*leakages(transformer), *leakages(transformer, zero=True)]
+    return all(min(z.real, z.imag) >= 0 for z in impedances)
+
+
+def _stacked(members: list[tuple[_Core, Circuit]]) -> Branches:
+    cores, circuits = zip(*members, strict=True)
+    a, b, p = (np.concatenate([getattr(each, key) for each in circuits]) for key in "abp")
+    ends = [np.array([getattr(core, key) for core in cores]) for key in ("owner", "start", "end")]
+    return lumped("transformers", ends[0], ends[1], ends[2], Circuit.inner(a, b, p))
+
+
 def _core(owner: int, transformer: Transformer, wiring: Wiring) -> _Core:
-    windings, z12 = transformer.windings, transformer.z12_pu
+    windings = transformer.windings
     coils = [_coils(winding, windings[0], wiring) for winding in windings]
     volts = [winding.branch_voltage(0) * winding.tap for winding in windings]
-    z13 = complex(transformer.r13_percent, transformer.x13_percent or 0) / 100
-    z23 = complex(transformer.r23_percent, transformer.x23_percent or 0) / 100
+    z12, z13, z23 = leakages(transformer)
     if windings[1].centre_tap:
         # Interleaved halves: the primary has 0.5 R + j 0.8 X, and each half R + j 0.4 X.
         coils[1:], volts[1:] = [[coils[1][0]], [coils[1][1][::-1]]], [volts[1] / 2] * 2
@@ -68,13 +91,9 @@ def _core(owner: int, transformer: Transformer, wiring: Wiring) -> _Core:
         per_unit = np.array([[z12, shared], [shared, z13]])
         per_unit = per_unit if legs == 1 else np.kron(np.eye(legs), per_unit)
     else:
-        r0 = z12.real if transformer.r0_percent is None else transformer.r0_percent / 100
-        x0 = z12.imag if transformer.x0_percent is None else transformer.x0_percent / 100
-        per_unit = from_sequences(z12, complex(r0, x0), legs)
+        per_unit = from_sequences(z12, leakages(transformer, zero=True)[0], legs)
     leg_va = transformer.rated_kva * 1e3 / legs
-    iron = complex(transformer.no_load_loss_percent, transformer.magnetising_percent) / 100
-    if not iron and legs == 3 and all(each.connection == "wye" for each in windings):
-        iron = _LEAST_IRON_LOSS_PU
+    iron = iron_admittance(transformer)
     magnetising = np.zeros(len(volts), complex)
     for across in (
         (0, 1) if transformer.magnetising_split else [transformer.magnetising_winding - 1]
@@ -165,8 +184,13 @@ def _zigzag_star(
 ) -> Branches:
     """A zigzag's zero-sequence path to its star point, which no other winding sees."""
     z12 = transformer.z12_pu
-    per_unit = z12 / abs(z12) * (transformer.zigzag_z0_percent or 10 * abs(z12)) / 100
-    z0 = np.array([[[per_unit * winding.branch_voltage(0) ** 2 / (transformer.rated_kva * 1e3)]]])
+    size, resistive = transformer.zigzag_z0_percent or 10 * abs(z12), transformer.zigzag_r0_percent
+    if resistive is None:
+        percent = size * complex(abs(z12.real), abs(z12.imag)) / abs(z12)
+    else:
+        percent = complex(resistive, sqrt(size**2 - resistive**2))
+    own_ohm = percent / 100 * winding.branch_voltage(0) ** 2 / (transformer.rated_kva * 1e3)
+    z0 = np.array([[[own_ohm + 3 * winding.neutral_ohm]]])
     circuit = Circuit.inner(z0.real, z0.imag, np.full((1, 1, 3), 1 / sqrt(3)))
     start = wiring.keys([winding.node], winding.live)
     end = np.full(3, wiring.supply_star_point(winding))

@@ -93,7 +93,7 @@ def _returns(transformer: Transformer, number: int) -> bool:
     winding = transformer.windings[number]
     if not _has_star(winding):
         return False
-    if winding.coils == 1 or winding.connection == "zigzag":
+    if winding.coils == 1 or winding.connection == "zigzag" or transformer.xm0_percent:
         return True
     # A star's zero-sequence current must be matched in another winding.
     others = [each for each in transformer.windings if each is not winding]

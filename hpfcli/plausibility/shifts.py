@@ -88,7 +88,10 @@ def _transformer_steps(survey: Survey) -> Iterator[Step]:
         first, *others = transformer.windings
         for other in others:
             ends = (first.node, first.live), (other.node, other.live)
-            yield from _steps(("transformers", position), *ends, other.clock)
+            # A phase shifter in a loop is meant to drive a current round it.
+            hours, rest = divmod(other.shift_deg - first.shift_deg, 30)
+            if not rest:
+                yield from _steps(("transformers", position), *ends, other.clock + int(hours))
 
 
 def _link_steps(survey: Survey, crossed: set[int]) -> Iterator[Step]:

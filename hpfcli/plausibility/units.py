@@ -47,7 +47,7 @@ def _is_placeholder(transformer: Transformer) -> bool:
 
 
 def _check_impedances(subject: Subject, transformer: Transformer, doubts: Doubts) -> None:
-    if _is_placeholder(transformer):
+    if transformer.equivalent or _is_placeholder(transformer):
         return
     low, high = _UK_AS_PER_UNIT
     for key in transformer.given("uk_percent", "x_percent", "x13_percent", "x23_percent"):

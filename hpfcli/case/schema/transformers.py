@@ -4,13 +4,25 @@ import re
 from math import sqrt
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from hpfcli.case.schema.connection import FLOATING, RatedTerminal
 from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Number, Positive
+from hpfcli.case.schema.series import Resistance
 
 _VECTOR_GROUP = re.compile(r"(d|yn?|zn?)(d|yn?|zn?)(\d\d?)(?:(d|yn?|zn?)(\d\d?))?")
 _CONNECTIONS = {"d": "delta", "y": "wye", "z": "zigzag"}
+_THIRD_ZERO_KEYS = ("x0_13_percent", "r0_13_percent", "x0_23_percent", "r0_23_percent")
+
+
+def _reactance(value: float, info: ValidationInfo) -> float:
+    if value <= 0 and not info.data.get("equivalent"):
+        raise ValueError(f"must be above 0, not {value:g}, unless `equivalent` is true")
+    return value
+
+
+Reactance = Annotated[Number, AfterValidator(_reactance)]
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Winding(RatedTerminal):
@@ -24,12 +36,23 @@ class Winding(RatedTerminal):
     clock: Annotated[int, Field(ge=0, le=11)] = Field(
         0, description="It lags the first winding by this times 30 degrees."
     )
+    shift_deg: Annotated[float, Field(ge=-180, le=180)] = Field(
+        0,
+        description="A phase shifter: the positive sequence lags by this beyond the clock number, "
+        "and the negative sequence leads, at every order.",
+    )
     tap: Annotated[float, Field(ge=0.5, le=2)] = Field(1, description="Turns, per unit of rated.")
     centre_tap: bool = Field(
         False,
         description="Single-phase secondary on two `phases`, with `voltage_v` between them and "
         "its middle on the neutral.",
     )
+    neutral_r_ohm: NonNegative = Field(0, description="Resistance in series with its star point.")
+    neutral_x_ohm: NonNegative = Field(0, description="Reactance in series with its star point.")
+
+    @property
+    def neutral_ohm(self) -> complex:
+        return complex(self.neutral_r_ohm, self.neutral_x_ohm)
 
     @property
     def coils(self) -> int:
@@ -54,6 +77,8 @@ class Winding(RatedTerminal):
             raise ValueError("a centre-tapped winding takes two phases and voltage_v")
         if self.coils not in (1, 3) or (self.connection == "zigzag" and self.coils != 3):
             raise ValueError("a winding has one coil or three, and a zigzag three")
+        if self.neutral_ohm and (self.connection == "delta" or self.neutral == FLOATING):
+            raise ValueError("neutral_r_ohm and neutral_x_ohm need a star point that is connected")
         return self
 
 
@@ -67,19 +92,40 @@ class Transformer(Element):
         "`connection` and `clock`, and leaves a star point without `n` floating.",
     )
     windings: list[Winding] = Field(min_length=2, max_length=3, description="Its sides.")
-    uk_percent: Positive | None = Field(None, description="Short-circuit voltage, windings 1-2.")
-    x_percent: Positive | None = Field(None, description="Its reactive part, instead.")
-    r_percent: NonNegative = Field(0, description="Its resistive part: the load loss.")
-    x13_percent: Positive | None = Field(None, description="Reactance, windings 1-3.")
-    r13_percent: NonNegative = Field(0, description="Resistance, windings 1-3.")
-    x23_percent: Positive | None = Field(None, description="Reactance, windings 2-3.")
-    r23_percent: NonNegative = Field(0, description="Resistance, windings 2-3.")
-    x0_percent: Positive | None = Field(
-        None, description="Zero-sequence reactance of two windings, if it differs."
+    equivalent: bool = Field(
+        False,
+        description="It is part of a reduced network, or one leg of a star equivalent, so its "
+        "resistances and reactances may be negative.",
     )
-    r0_percent: NonNegative | None = Field(None, description="Zero-sequence resistance, likewise.")
+    uk_percent: Positive | None = Field(None, description="Short-circuit voltage, windings 1-2.")
+    x_percent: Reactance | None = Field(None, description="Its reactive part, instead.")
+    r_percent: Resistance = Field(0, description="Its resistive part: the load loss.")
+    x13_percent: Reactance | None = Field(None, description="Reactance, windings 1-3.")
+    r13_percent: Resistance = Field(0, description="Resistance, windings 1-3.")
+    x23_percent: Reactance | None = Field(None, description="Reactance, windings 2-3.")
+    r23_percent: Resistance = Field(0, description="Resistance, windings 2-3.")
+    x0_percent: Reactance | None = Field(
+        None, description="Zero-sequence reactance, windings 1-2, if it differs."
+    )
+    r0_percent: Resistance | None = Field(None, description="Zero-sequence resistance, likewise.")
+    x0_13_percent: Reactance | None = Field(None, description="The same for windings 1-3.")
+    r0_13_percent: Resistance | None = Field(None, description="The same for windings 1-3.")
+    x0_23_percent: Reactance | None = Field(None, description="The same for windings 2-3.")
+    r0_23_percent: Resistance | None = Field(None, description="The same for windings 2-3.")
+    xm0_percent: Positive | None = Field(
+        None,
+        description="Zero-sequence magnetising reactance: about 30 to 300 with a three-limb core. "
+        "By default the zero sequence has the magnetising branch of the others.",
+    )
+    rm0_percent: NonNegative = Field(0, description="The resistance in series with it.")
+    leakage0_share: Share = Field(
+        0.5, description="As `leakage_share`, for `xm0_percent` and the zero-sequence leakage."
+    )
     zigzag_z0_percent: Positive | None = Field(
         None, description="Zero-sequence impedance of a zigzag. By default a tenth of uk."
+    )
+    zigzag_r0_percent: NonNegative | None = Field(
+        None, description="Its resistive part. By default it has the R/X of uk."
     )
     no_load_loss_percent: NonNegative = Field(0, description="Iron loss.")
     magnetising_percent: NonNegative = Field(0, description="Reactive no-load current.")
@@ -88,6 +134,14 @@ class Transformer(Element):
     )
     magnetising_split: bool = Field(
         False, description="Put half of it across each of the first two windings instead."
+    )
+    leakage_share: Share | None = Field(
+        None,
+        description="Makes a T circuit: this share of the leakage lies between that winding and "
+        "the magnetising branch. With three windings it is a share of the winding's own leakage.",
+    )
+    resistance_share: Share | None = Field(
+        None, description="That share of the resistance, if it differs."
     )
     antifloat_ppm: Number = Field(
         0, description="OpenDSS's constant susceptance to ground, in millionths of the rating."
@@ -104,8 +158,18 @@ class Transformer(Element):
 
     @property
     def z12_pu(self) -> complex:
-        x_percent = self.x_percent or sqrt((self.uk_percent or 0) ** 2 - self.r_percent**2)
-        return complex(self.r_percent, x_percent) / 100
+        x_percent = sqrt(self.uk_percent**2 - self.r_percent**2) if self.uk_percent else None
+        return complex(self.r_percent, x_percent or self.x_percent or 0) / 100
+
+    @property
+    def sequence_keys(self) -> list[str]:
+        """The keys in use that describe it sequence by sequence."""
+        keys = self.given("leakage_share", "xm0_percent", *_THIRD_ZERO_KEYS)
+        if len(self.windings) == 3:
+            keys += self.given("x0_percent", "r0_percent")
+        for key in ("shift_deg", "neutral_r_ohm", "neutral_x_ohm"):
+            keys += [key] * any(getattr(winding, key) for winding in self.windings)
+        return keys
 
     @model_validator(mode="before")
     @classmethod
@@ -127,8 +191,10 @@ class Transformer(Element):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.exactly_one("uk_percent", "x_percent")
-        if self.uk_percent and self.uk_percent <= self.r_percent:
+        if self.uk_percent and self.uk_percent <= abs(self.r_percent):
             raise ValueError("uk_percent must be larger than r_percent")
+        if not self.z12_pu:
+            raise ValueError("x_percent and r_percent are both zero")
         count, first = len(self.windings), self.windings[0]
         if len(self.given("x13_percent", "x23_percent")) != 2 * (count - 2):
             raise ValueError(
@@ -140,8 +206,8 @@ class Transformer(Element):
             raise ValueError("the windings must all be single-phase or all three-phase")
         if any(w.centre_tap for w in self.windings) and (first.centre_tap or count == 3):
             raise ValueError("only the second of two windings can have a centre tap")
-        if self.given("x0_percent", "r0_percent") and (count, first.coils) != (2, 3):
-            raise ValueError("x0_percent and r0_percent are for two three-phase windings")
+        if self.given("x0_percent", "r0_percent") and first.coils != 3:
+            raise ValueError("x0_percent and r0_percent are for three-phase windings")
         if first.clock:
             raise ValueError("the first winding is the reference: its clock is 0")
         for number, winding in enumerate(self.windings, 1):
@@ -153,6 +219,30 @@ class Transformer(Element):
                     f"winding {number} ({winding.connection} against {first.connection}) needs an "
                     f"{'odd' if odd else 'even'} clock number: check vector_group or clock"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_sequence_keys(self) -> Self:
+        if keys := self.sequence_keys:
+            if self.windings[0].coils != 3:
+                raise ValueError(f"{keys[0]} is for three-phase windings")
+            if self.constant_xr:
+                raise ValueError(f"give only one of constant_xr and {keys[0]}")
+        if len(self.windings) == 2 and (keys := self.given(*_THIRD_ZERO_KEYS)):
+            raise ValueError(f"{keys[0]} goes with a third winding")
+        if self.magnetising_split and self.leakage_share is not None:
+            raise ValueError("give only one of magnetising_split and leakage_share")
+        for key, needed in (
+            ("resistance_share", "leakage_share"),
+            ("rm0_percent", "xm0_percent"),
+            ("leakage0_share", "xm0_percent"),
+            ("zigzag_r0_percent", "zigzag_z0_percent"),
+        ):
+            is_set = getattr(self, key) != type(self).model_fields[key].default
+            if is_set and not self.given(needed):
+                raise ValueError(f"{key} goes with {needed}")
+        if (self.zigzag_r0_percent or 0) > (self.zigzag_z0_percent or 0):
+            raise ValueError("zigzag_r0_percent is larger than zigzag_z0_percent")
         return self
 
 

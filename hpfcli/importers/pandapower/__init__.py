@@ -1,1 +1,1 @@
-"""pandapower networks in JSON."""
+"""pandapower networks, from JSON or as they are in memory."""

@@ -1,13 +1,21 @@
-"""The rows of a pandapower network, and the nodes that they refer to."""
+"""The rows of a pandapower network, their results, and the nodes that they refer to."""
 
+from cmath import rect
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isnan
+from functools import cached_property
+from math import isnan, radians, sqrt
 from typing import Any
 
+import numpy as np
+
+from hpfcli.arrays import components
 from hpfcli.importers.draft import Draft, Unsupported
 
+OUT_OF_SERVICE = "left out, as they are out of service"
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}
+_LONGEST_NAME = 150
 
 
 @dataclass
@@ -19,35 +27,45 @@ class Row:
     def get(self, key: str, default: Any = None) -> Any:
         """pandapower marks a missing value by None, NaN or an empty text."""
         value = self.values.get(key)
-        missing = (isinstance(value, float) and isnan(value)) or str(value) in (
-            "None",
-            "<NA>",
-            "nan",
-            "",
-        )
-        return default if missing else value
+        if isinstance(value, float):
+            return default if isnan(value) else value
+        return default if str(value) in ("None", "<NA>", "nan", "") else value
 
     def __getitem__(self, key: str) -> Any:
         if (value := self.get(key)) is None:
             raise Unsupported(f"it has no {key}")
         return value
 
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.get(real, 0), self.get(imaginary, 0))
+
     @property
     def name(self) -> str:
-        return " ".join(str(self.get("name", "")).split()) or f"{self.table}{self.index}"
+        return plain(self.get("name", "")) or f"{self.table}{self.index}"
 
     @property
     def title(self) -> str:
         return f"{self.table} {self.index}" + f" '{self.name}'" * bool(self.get("name"))
 
 
-class Tables:
-    """Buses keep their names if all have one and no two the same, and else their indices."""
+def plain(name: object) -> str:
+    printable = "".join(each if each.isprintable() else " " for each in str(name))
+    return " ".join(printable.split())[:_LONGEST_NAME]
 
-    def __init__(self, net: Any, draft: Draft) -> None:
-        self.net, self.draft = net, draft
-        self.solved = False
+
+class Tables:
+    """Buses keep their names if all have one and no two the same, and else their indices.
+
+    `solved` says whether the network has the results of `runpp`. If `balanced`, unequal phases
+    get their mean, as in `runpp`. `held` are the groups of buses whose voltage something holds.
+    """
+
+    def __init__(self, net: Any, draft: Draft, solved: bool, balanced: bool = False) -> None:
+        self.net, self.draft, self.solved, self.balanced = net, draft, solved, balanced
         self.line_types: dict[tuple[float, ...], str] = {}
+        self.held: set[int] = set()
+        self.grids: list[tuple[dict[str, Any], complex]] = []  # each with the voltage at its node
+        self._tables: dict[str, dict[int, Row]] = {}
         buses = list(self.all_rows("bus"))
         named = all(bus.get("name") is not None for bus in buses)
         named = named and len({bus.name for bus in buses}) == len(buses)
@@ -60,22 +78,95 @@ class Tables:
             if not row.get("closed", True)
         }
 
-    def all_rows(self, table: str) -> Iterator[Row]:
-        for index, values in self.net[table].to_dict("index").items() if table in self.net else ():
-            yield Row(table, index, values)
+    def option(self, key: str, default: Any = None) -> Any:
+        """Of the power flow, with `auto` as pandapower has settled it."""
+        value = self.net.user_pf_options.get(key, default)
+        return self.net.get("_options", {}).get(key, default) if value == "auto" else value
 
-    def rows(self, table: str) -> Iterator[Row]:
-        """Those in service."""
-        for row in self.all_rows(table):
-            buses = [row.get(key) for key in _BUS_COLUMNS if row.get(key) is not None]
-            if row.get("in_service", True) and self.live.issuperset(buses):
-                yield row
-            else:
-                self.draft.note("left out, as they are out of service", row.title)
+    def _table(self, name: str) -> dict[int, Row]:
+        if name not in self._tables:
+            frame = self.net.get(name)
+            rows = frame.to_dict("index") if hasattr(frame, "columns") else {}
+            self._tables[name] = {index: Row(name, index, row) for index, row in rows.items()}
+        return self._tables[name]
+
+    def all_rows(self, table: str) -> Iterator[Row]:
+        return iter(self._table(table).values())
+
+    def conducts(self, row: Row) -> bool:
+        """A line or three-winding transformer stays energised from its ends that are live."""
+        keys = [key for key in _BUS_COLUMNS if row.get(key) is not None]
+        if missing := [row[key] for key in keys if row[key] not in self.nodes]:
+            raise Unsupported(f"there is no bus {missing[0]}")
+        if row.table in ("line", "trafo") and self.option("neglect_open_switch_branches"):
+            if any(self._is_open(row, key) for key in keys):
+                return False
+        enough = any if row.table in ("line", "trafo3w") else all
+        return row.get("in_service", True) and enough(row[key] in self.live for key in keys)
+
+    def _is_open(self, row: Row, key: str) -> bool:
+        return (_SWITCHED.get(row.table), row.index, row[key]) in self._open
 
     def node(self, row: Row, key: str = "bus") -> str:
-        """Behind an open switch, a branch ends at a node of its own."""
-        kind = {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(row.table)
-        if (kind, row.index, row[key]) in self._open:
-            return f"{row.table}{row.index}.open.{key.removesuffix('_bus')}"
-        return self.nodes[row[key]]
+        """At an open switch or a bus out of service, a branch ends at a node of its own."""
+        node = self.nodes[row[key]]
+        if self._is_open(row, key) or row[key] not in self.live:
+            node = f"{row.table}{row.index}.open.{key.removesuffix('_bus')}"
+        self.draft.nominal_v[node] = self.kv[row[key]] * 1e3 / sqrt(3)
+        return node
+
+    def result(self, row: Row) -> Row:
+        if not self.solved:
+            raise Unsupported("pandapower finds no power flow to take its state from")
+        return self._table(f"res_{row.table}").get(row.index, Row(row.table, row.index, {}))
+
+    def voltage_pu(self, bus: int) -> complex | None:
+        """None without a solution, or where it leaves the bus dead."""
+        row = self._table("res_bus").get(bus) if self.solved else None
+        if row is None or row.get("vm_pu") is None:
+            return None
+        return rect(row["vm_pu"], radians(row["va_degree"]))
+
+    def is_dead(self, bus: int) -> bool:
+        return self.solved and self.voltage_pu(bus) is None
+
+    @cached_property
+    def group(self) -> dict[int, int]:
+        """By bus, a number that is the same for those that closed switches fuse."""
+        place = {bus: i for i, bus in enumerate(self.nodes)}
+        pairs = [
+            (place[row["bus"]], place[row["element"]])
+            for row in self.all_rows("switch")
+            if row.get("et") == "b" and row.get("closed") and not row.get("z_ohm", 0) > 0
+            if self.live.issuperset((row.get("bus"), row.get("element")))
+        ]
+        first = components(len(place), *np.array(pairs, int).reshape(-1, 2).T)
+        return dict(zip(place, first.tolist(), strict=True))
+
+    @cached_property
+    def zip_shares(self) -> dict[int, list[list[float]]]:
+        """By group of buses, where it is not constant power: `runpp` takes the plain mean of the
+        loads' shares at one of its buses."""
+        if not self.option("voltage_depend_loads", True):
+            return {}
+        by_bus: dict[int, list[list[list[float]]]] = {}
+        for row in self.all_rows("load"):
+            if row.get("in_service", True) and row.get("bus") in self.live:
+                by_bus.setdefault(row["bus"], []).append(own_shares(row))
+        # Of fused buses the last one counts, in the order of this set.
+        buses = [bus for bus in {row.get("bus") for row in self.all_rows("load")} if bus in by_bus]
+        means = {self.group[bus]: np.mean(by_bus[bus], axis=0) for bus in buses}
+        return {group: mean.tolist() for group, mean in means.items() if mean.any()}
+
+    def tabulated(self, table: str, row: Row, step: float) -> Row:
+        """The row of a table of characteristics that an element's step selects."""
+        key = row["id_characteristic_table"], step
+        for each in self.all_rows(table):
+            if (each.get("id_characteristic"), each.get("step")) == key:
+                return each
+        raise Unsupported(f"{table} has no row for its step {step:g}")
+
+
+def own_shares(row: Row) -> list[list[float]]:
+    """Of P and of Q, those of constant impedance and constant current."""
+    return [[row.get(f"const_{kind}_{part}_percent", 0) / 100 for kind in "zi"] for part in "pq"]

@@ -86,6 +86,7 @@ class FixedRectifierInjector(Injector):
     def __init__(self, group: Rectifiers, orders: Array, alone: Alone, share: float) -> None:
         super().__init__(group.branches, orders)
         self.group, self._voltage = group, alone.voltage
+        self.power = -share * group.power
         self._is_crossed = np.zeros(len(group), bool)
         self._injected = -share * at_orders(alone.currents, alone.orders, orders)
 

@@ -1,6 +1,7 @@
 """The iteration between a factorised grid and everything that drives it."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from hpfcli.solvers.harmonic.relinearising import RectifierIteration
 from hpfcli.solvers.solution import Solution, complete_flows
 from hpfcli.solvers.sparse.nodal import NodalSystem
 from hpfcli.ties import largest
+
+if TYPE_CHECKING:
+    from hpfcli.solvers.harmonic.node_flow import NodeFlow
 
 _TOLERANCE_PU = 1e-8
 _SMALLEST_RAMP_STEP = 1 / 512
@@ -104,6 +108,25 @@ class Balance:
             return system.port_voltages(injected)[rows].reshape(currents.shape)
 
         injector.grid_impedance = injector.equipment.grid_impedance(respond)
+        injector.reactive = np.zeros(len(injector.reactive))
+
+    def _start_holders(self, start: Array | None, voltages: list[Array]) -> "NodeFlow | None":
+        """If generators hold voltages, moves the ports' `voltages` to those of a power flow."""
+        equipment = (each for each in self.injectors if isinstance(each, EquipmentInjector))
+        if not (holding := next((each for each in equipment if len(each.reactive)), None)):
+            return None
+        from hpfcli.solvers.harmonic.node_flow import NodeFlow
+
+        with np.errstate(all="ignore"):
+            flow = NodeFlow(self.system, self.injectors, holding)
+            fundamental = flow.start(None if start is None else start[:, holding.fundamental])
+        if fundamental is None:
+            self._show_grid_to(holding)
+            return None
+        holding.grid_impedance = None
+        for injector, voltage in zip(self.injectors, voltages, strict=True):
+            injector.first_harmonic(voltage)[:] = injector.branches.voltages(fundamental)
+        return flow
 
     def solve(self, start: Array | None = None, careful: bool = False) -> Solution:
         """From the voltages `start` [conductor, order], or else from those of the idle grid."""
@@ -120,27 +143,30 @@ class Balance:
     def _iterate(self, start: Array | None, careful: bool) -> Solution:
         injectors, alone = self.injectors, self.alone
         self._iterated = self.system.at(injectors[0].fundamental) if alone else self.system
-        for each in injectors:
-            if isinstance(each, EquipmentInjector) and len(each.equipment.holders):
-                self._show_grid_to(each)
         if start is None:
             voltages = self._respond([injector.idle(alone) for injector in injectors])
         else:
             voltages = [port.voltages(start) for port in self.ports]
+        flow = self._start_holders(start, voltages)
 
         def step(x: Array) -> Array:
-            states[:] = split_into(x, shapes)
+            parts = split_into(x, shapes)
+            states[:] = parts[: len(injectors)]
             currents[:] = [
                 i.inject(state, alone) for i, state in zip(injectors, states, strict=True)
             ]
-            answers = zip(injectors, self._respond(currents), strict=True)
-            return np.concatenate([injector.observe(v).ravel() for injector, v in answers])
+            answers = self._respond(currents)
+            if flow:
+                flow.correct(answers, parts[-1])
+            observed = [i.observe(v).ravel() for i, v in zip(injectors, answers, strict=True)]
+            return np.concatenate([*observed, flow.state(answers)] if flow else observed)
 
         with np.errstate(all="ignore"):
             states = [injector.start(v) for injector, v in zip(injectors, voltages, strict=True)]
-            shapes = [state.shape for state in states]
+            every = [*states, flow.state(voltages)] if flow else states
+            shapes = [state.shape for state in every]
             currents: list[Array] = []
-            first = np.concatenate([state.ravel() for state in states])
+            first = np.concatenate([state.ravel() for state in every])
             if self.rectifiers:
                 iteration = RectifierIteration(
                     step, injectors, shapes, self._respond, self.network.node_of
@@ -178,7 +204,7 @@ class Balance:
         )
 
     def _worst_node(self, outcome: Outcome, shapes: list[tuple[int, ...]]) -> str:
-        changes = zip(self.injectors, split_into(outcome.change, shapes), strict=True)
+        changes = zip(self.injectors, split_into(outcome.change, shapes), strict=False)
         worst = np.concatenate([each.largest_by_entry(change) for each, change in changes])
         conductors = np.concatenate([port.start.max(axis=1) for port in self.ports])
         return self.network.node_names[self.network.node_of[conductors[largest(worst)]]]

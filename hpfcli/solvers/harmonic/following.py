@@ -53,7 +53,7 @@ class FollowingInjector(Injector):
         self.fleet, self.harmonics, self.previous = fleet, harmonics, previous
         self.form = form = fleet.form
         self.terminal = terminal = terminal_of(form, harmonics)
-        self.setpoint = share * fleet.setpoint
+        self.setpoint = self.power = share * fleet.setpoint
         volts, rated_va = fleet.equations.nominal_v, fleet.equations.rated_va
         level = abs(previous.voltage) if previous else volts
         steps = np.round(self.setpoint / rated_va / _SETPOINT_STEP)

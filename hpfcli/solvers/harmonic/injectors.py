@@ -28,6 +28,7 @@ class Injector:
     """
 
     couples_orders = False
+    power: Array | None = None  # what each entry injects, if that is about constant
 
     def __init__(self, branches: Branches, orders: Array, norton: Array | None = None) -> None:
         self.branches = branches
@@ -42,6 +43,13 @@ class Injector:
 
     def first_harmonic(self, phasors: Array) -> Array:
         return phasors[..., 0 if phasors.shape[-1] == 1 else self.fundamental]
+
+    def rough_current(self, voltage: Array) -> Array:
+        """What it adds to `constant` at this fundamental [entry, branch], in a plain power flow."""
+        if self.power is None:
+            return np.zeros_like(voltage)
+        total = (abs(voltage) ** 2).sum(axis=1)
+        return (self.power.conj() / total)[:, None] * voltage
 
     def start(self, voltages: Array) -> Array:
         return self.observe(voltages)
@@ -79,6 +87,9 @@ class LoadInjector(Injector):
         norton = self.loads.norton(voltage, self.orders[which], self.spectrum[:, which], self.share)
         return norton[:, None]
 
+    def rough_current(self, voltage: Array) -> Array:
+        return self.loads.norton(voltage[:, 0], np.ones(1), self.spectrum[:, :1], self.share)
+
     def observe(self, voltages: Array) -> Array:
         return self.first_harmonic(voltages) / self.loads.rated_v[:, None]
 
@@ -99,25 +110,31 @@ class EquipmentInjector(Injector):
         super().__init__(branches, orders)
         self.equipment, self.share = equipment, share
         self.spectrum = equipment.spectrum(orders)
+        self.power = share * equipment.power
         self.reactive = np.zeros(len(equipment.holders))
-        self.grid_impedance = np.zeros((0, 0))  # between the holders, once the grid is factorised
+        self.reactive_unit: Array | float = 1.0  # of the state, per unit of each rating
+        # Between the holders. Without it, `reactive` is steered from outside.
+        self.grid_impedance: Array | None = None
 
     def inject(self, state: Array, alone: bool) -> Array:
         which = slice(self.fundamental, self.fundamental + 1) if alone else slice(None)
         equipment = self.equipment
-        voltage, self.reactive = state[:, 0] * equipment.rated_v, state[equipment.holders, 1].real
+        voltage = state[:, 0] * equipment.rated_v
+        self.reactive = state[equipment.holders, 1].real * self.reactive_unit
         orders, spectrum = self.orders[which], self.spectrum[..., which]
         return equipment.injected(voltage, orders, spectrum, self.reactive, self.share)
 
     def start(self, voltages: Array) -> Array:
         voltage = self.equipment.along(self.first_harmonic(voltages))
-        return np.stack([voltage / self.equipment.rated_v, 0 * voltage], axis=1)
+        state = np.stack([voltage / self.equipment.rated_v, 0 * voltage], axis=1)
+        state[self.equipment.holders, 1] = self.reactive / self.reactive_unit
+        return state
 
     def observe(self, voltages: Array) -> Array:
         equipment, state = self.equipment, self.start(voltages)
-        if len(equipment.holders):
+        if self.grid_impedance is not None:
             step = equipment.reactive_step(state[:, 0] * equipment.rated_v, self.grid_impedance)
-            state[equipment.holders, 1] = self.reactive + step
+            state[equipment.holders, 1] += step / self.reactive_unit
         return state
 
 
@@ -202,7 +219,7 @@ class FixedSpectrumInjector(Injector):
     def __init__(self, fleet: Fleet, orders: Array, ratios: Array, share: float) -> None:
         super().__init__(fleet.branches, orders)
         self.fleet, self.ratios = fleet, ratios[:, : fleet.form.phases]
-        self.power = share * fleet.setpoint
+        self.power: Array = share * fleet.setpoint
         self.volts = fleet.equations.nominal_v
 
     def inject(self, state: Array, alone: bool) -> Array:

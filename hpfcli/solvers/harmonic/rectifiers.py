@@ -94,6 +94,7 @@ class RectifierInjector(Injector):
         projector = group.axes.swapaxes(1, 2) @ group.axes
         table = projector[..., None] * (self._mean * self._through)[:, None]
         super().__init__(with_admittance(group.conducting, table, group.branches.kind), orders)
+        self.power = -power
         self._load = self.bridges.steady_load(_FIRST_DC_VOLTAGE * group.nominal_v)
         self._remainder = np.zeros((len(group), group.topology.axes, len(orders)), complex)
         sizes = np.column_stack([group.nominal_v, power / group.nominal_v])
