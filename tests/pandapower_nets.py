@@ -305,7 +305,7 @@ def tcsc(net):
 @variant
 def controlled_tcsc(net):
     tcsc(net)
-    put(net.tcsc, 0, controllable=True, set_p_to_mw=-30)
+    put(net.tcsc, 0, controllable=True, set_p_to_mw=-20)
 
 
 @variant

@@ -8,6 +8,7 @@ from hpfcli.importers.pandapower.tables import Row, Tables
 
 _ZERO_SEQUENCE_FACTOR = 3
 _SWITCH_R_OVER_X = 2
+_COLD_C, _ALPHA_PER_K = 20, 4e-3
 _RATIO_PERCENT = 10  # the impedance of a transformer that stands for a change of base voltage
 
 Ends = tuple[str, str]
@@ -84,12 +85,20 @@ def _add_typed_line(
     tables.draft.add("lines", row.name, entry)
 
 
+def _warm_resistance(tables: Tables, row: Row) -> float:
+    cold = row["r_ohm_per_km"]
+    if tables.option("tdpf") and tables.solved:
+        return tables.result(row).get("r_ohm_per_km", cold)
+    if not tables.option("consider_line_temperature"):
+        return cold
+    alpha = row.get("alpha", 0) if "alpha" in row.values else _ALPHA_PER_K
+    return cold * (1 + alpha * (row.get("temperature_degree_celsius", _COLD_C) - _COLD_C))
+
+
 def add_line(tables: Tables, row: Row) -> None:
     draft, ends = tables.draft, end_nodes(tables, row)
     km, parallel = row["length_km"], row.get("parallel", 1)
-    z1 = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) / parallel
-    if tables.option("consider_line_temperature") or tables.option("tdpf"):
-        z1 = complex(tables.result(row).get("r_ohm_per_km", row["r_ohm_per_km"]) / parallel, z1.imag)
+    z1 = complex(_warm_resistance(tables, row), row["x_ohm_per_km"]) / parallel
     c1 = row.get("c_nf_per_km", 0.0) * parallel
     # The MVA that each end draws, for 1 S/km
     each_end = km / 2 * tables.kv[row["from_bus"]] ** 2

@@ -130,4 +130,16 @@ def add_internal_source(tables: Tables, row: Row, name: str = "") -> None:
 
 def add_extended_ward(tables: Tables, row: Row) -> None:
     add_internal_source(tables, row, f"{row.name}.source")
-    add_ward(tables, row)
+    add_ward(tables, row, -_slack_mw(tables, row))
+
+
+def _slack_mw(tables: Tables, ward: Row) -> float:
+    """What it delivers of a distributed slack. Its own result is wrong if there are several."""
+    weight = ward.get("slack_weight", 0)
+    if not (weight and tables.option("distributed_slack") and tables.voltage_pu(ward["bus"])):
+        return 0
+    for other in (*tables.all_rows("gen"), *tables.all_rows("ext_grid")):
+        if other.get("slack_weight") and tables.conducts(other) and tables.voltage_pu(other["bus"]):
+            further = tables.result(other)["p_mw"] - other.get("p_mw", 0) * other.get("scaling", 1)
+            return further * weight / other["slack_weight"]
+    raise Unsupported("no generator or external grid shares the distributed slack with it")

@@ -72,6 +72,9 @@ def _zero_sequence(tables: Tables, row: Row, letters: list[str]) -> Entry:
     size = row.get("vk0_percent") or row["vk_percent"]
     if not row.get("vk0_percent") and "zn" not in letters:
         tables.draft.note(_NO_ZERO_SEQUENCE, row.name)
+    if sorted(letters) == ["y", "yn"] and not row.get("mag0_percent"):
+        remark = "no mag0_percent, so their star point carries next to no zero-sequence current"
+        tables.draft.note(remark, row.name)
     if not (row.get("vk0_percent") or row.get("mag0_percent")):
         return {}
     z0 = _percent(size, row.get("vkr0_percent") or row["vkr_percent"])
@@ -81,8 +84,6 @@ def _zero_sequence(tables: Tables, row: Row, letters: list[str]) -> Entry:
     if core:
         entry |= {"xm0_percent": core.imag, "rm0_percent": core.real or None}
         entry["leakage0_share"] = high
-    elif "yn" in letters and "d" not in letters and letters != ["yn", "yn"]:
-        tables.draft.note("no mag0_percent, though it alone would ground their star", row.name)
     if "zn" in letters:
         own = high * z0 if letters[0] == "zn" else z0
         if letters == ["y", "zn"] and core:
