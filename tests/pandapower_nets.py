@@ -193,6 +193,7 @@ def _of_three(name, options=None, **values):
 
 
 _of_three("plain")
+_of_three("pi_model", {"trafo_model": "pi"}, tap_at_star_point=True, tap_step_degree=0)
 _of_three("loss_at_mv", {"trafo3w_losses": "mv"}, tap_side="mv", tap_step_degree=30)
 _of_three("loss_at_star", {"trafo3w_losses": "star"}, tap_side="lv")
 _of_three("star_tap_hv", tap_at_star_point=True, tap_step_degree=0)
@@ -211,7 +212,7 @@ def trafo3w_with_a_table(net):
 @variant
 def trafo3w_at_a_dead_bus(net):
     _three_windings(net)
-    put(net.bus, LV, in_service=False)
+    put(net.bus, THIRD, in_service=False)
 
 
 @variant
@@ -257,6 +258,12 @@ def wards(net):
 @variant
 def dc_line(net):
     pp.create_dcline(net, THIRD, END, 8, 1.5, 0.1, 1.01, 1.03)
+
+
+@variant
+def dc_line_from_a_dead_bus(net):
+    dc_line(net)
+    put(net.bus, THIRD, in_service=False)
 
 
 @variant
@@ -330,7 +337,7 @@ def unbalanced(group, **values):
     pp.create_ext_grid(net, grid, s_sc_max_mva=100, rx_max=0.1, x0x_max=1.5, r0x0_max=0.3)
     zero = {"r0_ohm_per_km": 1.0, "x0_ohm_per_km": 1.2, "c0_nf_per_km": 0}
     pp.create_line_from_parameters(net, grid, high, 20, 0.3, 0.4, 0, 1, **zero)
-    is_odd = group[0] == "Y" and "y" not in group or group[0] != "Y" and "y" in group
+    is_odd = (group[0] == "Y" and "y" not in group) or (group[0] != "Y" and "y" in group)
     pp.create_transformer_from_parameters(
         net, high, low, 0.4, 20, 0.4, 1, 4, 0, 0, vector_group=group, shift_degree=150 * is_odd,
         vk0_percent=3.5, vkr0_percent=1.2, mag0_percent=400, mag0_rx=0.2, si0_hv_partial=0.7,

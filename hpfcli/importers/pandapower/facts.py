@@ -13,7 +13,9 @@ _BLOCKED = 1e-9  # of its full susceptance, a reactor whose thyristors do not co
 def _reactances(tables: Tables, row: Row) -> dict[str, float]:
     """By name, those of the fixed capacitor and of the reactor at its firing angle."""
     key = "thyristor_firing_angle_degree"
-    is_controlled = row.get("controllable") and not tables.is_dead(row.get("bus", row.get("to_bus")))
+    is_controlled = row.get("controllable") and not tables.is_dead(
+        row.get("bus", row.get("to_bus"))
+    )
     angle = radians(tables.result(row)[key] if is_controlled else row[key])
     conducting = (2 * (pi - angle) + sin(2 * angle)) / pi
     tables.draft.note(FROZEN, row.name)
@@ -35,7 +37,7 @@ def add_series_compensator(tables: Tables, row: Row) -> None:
 
 def add_dc_line(tables: Tables, row: Row) -> None:
     solved = tables.result(row)
-    for end in ("from", "to"):
+    for end in (end for end in ("from", "to") if tables.has_end(row, f"{end}_bus")):
         node, mva = tables.node(row, f"{end}_bus"), solved.pair(f"p_{end}_mw", f"q_{end}_mvar")
         add_power(tables, node, f"{row.name}.{end}", mva, harmonic_model="none")
     tables.draft.note("DC lines, as their solved power at each end with no harmonics", row.name)

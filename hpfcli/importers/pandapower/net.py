@@ -65,6 +65,7 @@ _LEFT_OUT = {
     "load_dc": "the DC side of converters, left out",
     "source_dc": "the DC side of converters, left out",
 }
+_ANOTHER_SOLUTION_PU = 0.02
 _BAD_DATA = (ArithmeticError, AttributeError, KeyError, TypeError, ValueError)
 
 
@@ -117,6 +118,8 @@ def _converted(tables: Tables) -> Tables:
         draft.note("the network's own options, applied", f"{key} = {plain(value)}")
     if draft.data.get("sources") and (draft.options.allow_drop or not draft.dropped):
         _state_nominal_voltages(draft)
+        if tables.limited and _finds_another_solution(tables):
+            sources.hold_limited_generators(tables)
         _hold_terminal_voltages(tables)
     return tables
 
@@ -139,6 +142,14 @@ def _state_nominal_voltages(draft: Draft) -> None:
     names = list(nodes)
     firsts = [names[first] for first in np.unique(voltage_levels(case, nodes))]
     draft.data["nodes"] = {name: tidy({"voltage_ln_v": draft.nominal_v[name]}) for name in firsts}
+
+
+def _finds_another_solution(tables: Tables) -> bool:
+    theirs = {1: reference.balanced_voltages(tables)}
+    try:
+        return largest_difference(tables.draft.case(), theirs).size > _ANOTHER_SOLUTION_PU
+    except NoSolutionError:
+        return True
 
 
 def _hold_terminal_voltages(tables: Tables) -> None:

@@ -5,11 +5,12 @@ from math import degrees, hypot, radians
 
 import numpy as np
 
-from hpfcli.importers.draft import Entry, Unsupported
+from hpfcli.importers.draft import Entry, Unsupported, tidy
 from hpfcli.importers.pandapower.resources import add_ward
 from hpfcli.importers.pandapower.tables import Row, Tables
 
 FROZEN = "frozen in their solved state, so they do not follow a change of the case"
+_AT_LIMIT = "generators fixed at the limit of reactive power that they reach"
 _VOLTAGE_FACTOR = 1.1  # IEC 60909's c, which pandapower's three-phase power flow applies too
 _MOST_R_OVER_X = 1e9
 _AT_SETPOINT_PU = 1e-7
@@ -91,18 +92,34 @@ def add_generator(tables: Tables, row: Row) -> None:
         entry["x_subtransient_percent"] = 100 * row["xdss_pu"]
         entry["r_over_x"] = None if row.get("rdss_ohm") is None else ohm.real / ohm.imag
     else:
-        draft.note("no sn_mva and xdss_pu, so a subtransient reactance of 15 % is assumed", row.name)
+        draft.note(
+            "no sn_mva and xdss_pu, so a subtransient reactance of 15 % is assumed", row.name
+        )
     entry["p_kw"] = mva.real * 1e3
-    if voltage and abs(abs(voltage) - row["vm_pu"]) > _AT_SETPOINT_PU:
+    is_limited = voltage and abs(abs(voltage) - row["vm_pu"]) > _AT_SETPOINT_PU
+    if is_limited:
         entry["q_kvar"] = mva.imag * 1e3
-        draft.note("generators fixed at the limit of reactive power that they reach", row.name)
+        draft.note(_AT_LIMIT, row.name)
     elif group in tables.held:
         entry["q_kvar"] = mva.imag * 1e3
         draft.note("generators fixed at their solved Q, as another holds their bus", row.name)
     else:
         entry["voltage_setpoint_pu"] = row["vm_pu"]
         tables.held.add(group)
-    draft.add("generators", row.name, entry)
+    entry = draft.add("generators", row.name, entry)
+    if is_limited:
+        tables.limited.append((entry, row["bus"]))
+
+
+def hold_limited_generators(tables: Tables) -> None:
+    """At their solved voltages, which gives the same reactive power but no second solution."""
+    for entry, bus in tables.limited:
+        if tables.group[bus] not in tables.held:
+            tables.held.add(tables.group[bus])
+            del entry["q_kvar"]
+            entry["voltage_setpoint_pu"] = tidy(abs(tables.voltage_pu(bus) or 1))
+    remark = "generators at a limit of Q, which hold their solved voltage to keep that solution"
+    tables.draft.notes[remark] = tables.draft.notes.pop(_AT_LIMIT)
 
 
 def _rating_mva(tables: Tables, row: Row, solved_mva: complex) -> float:

@@ -15,6 +15,7 @@ from hpfcli.importers.draft import Draft, Unsupported
 OUT_OF_SERVICE = "left out, as they are out of service"
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}
+_FED_FROM_ANY_END = ("line", "trafo3w", "dcline")  # the rest go out of service with any bus
 _LONGEST_NAME = 150
 
 
@@ -65,6 +66,9 @@ class Tables:
         self.line_types: dict[tuple[float, ...], str] = {}
         self.held: set[int] = set()
         self.grids: list[tuple[dict[str, Any], complex]] = []  # each with the voltage at its node
+        self.limited: list[
+            tuple[dict[str, Any], int]
+        ] = []  # generators at a limit, and their buses
         self._tables: dict[str, dict[int, Row]] = {}
         buses = list(self.all_rows("bus"))
         named = all(bus.get("name") is not None for bus in buses)
@@ -94,15 +98,18 @@ class Tables:
         return iter(self._table(table).values())
 
     def conducts(self, row: Row) -> bool:
-        """A line or three-winding transformer stays energised from its ends that are live."""
         keys = [key for key in _BUS_COLUMNS if row.get(key) is not None]
         if missing := [row[key] for key in keys if row[key] not in self.nodes]:
             raise Unsupported(f"there is no bus {missing[0]}")
-        if row.table in ("line", "trafo") and self.option("neglect_open_switch_branches"):
-            if any(self._is_open(row, key) for key in keys):
-                return False
-        enough = any if row.table in ("line", "trafo3w") else all
-        return row.get("in_service", True) and enough(row[key] in self.live for key in keys)
+        is_neglected = row.table != "trafo3w" and self.option("neglect_open_switch_branches")
+        if is_neglected and any(self._is_open(row, key) for key in keys):
+            return False
+        enough = any if row.table in _FED_FROM_ANY_END else all
+        return row.get("in_service", True) and enough(self.has_end(row, key) for key in keys)
+
+    def has_end(self, row: Row, key: str) -> bool:
+        """An open switch parts a branch from its bus, whose state then does not matter."""
+        return row[key] in self.live or self._is_open(row, key)
 
     def _is_open(self, row: Row, key: str) -> bool:
         return (_SWITCHED.get(row.table), row.index, row[key]) in self._open

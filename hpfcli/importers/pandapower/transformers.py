@@ -5,6 +5,7 @@ from cmath import phase
 from math import copysign, degrees, hypot, sqrt
 
 from hpfcli.importers.draft import Entry, Unsupported
+from hpfcli.importers.pandapower.resources import add_admittance
 from hpfcli.importers.pandapower.tables import Row, Tables
 from hpfcli.importers.pandapower.taps import at_its_tap, tap_factor
 
@@ -39,7 +40,9 @@ def add_transformer(tables: Tables, row: Row) -> None:
     row = at_its_tap(tables, row)
     uk, r = row["vk_percent"], row["vkr_percent"]
     entry: Entry = {"rated_kva": row["sn_mva"] * 1e3 * row.get("parallel", 1)}
-    entry |= {"uk_percent": uk, "r_percent": r} if uk > abs(r) else _impedance_keys("", _percent(uk, r))
+    entry |= (
+        {"uk_percent": uk, "r_percent": r} if uk > abs(r) else _impedance_keys("", _percent(uk, r))
+    )
     taps = {side: tap_factor(tables, row, side) for side in ("hv", "lv")}
     letters, windings = _windings(tables, row, taps, [0, row.get("shift_degree", 0.0)])
     entry |= _zero_sequence(tables, row, letters)
@@ -124,23 +127,33 @@ def add_three_winding_transformer(tables: Tables, row: Row) -> None:
         hv, mv, lv = (z * k for z, k in zip(_star_arms(row, sequence), scales, strict=True))
         for infix, pair in zip(names, (hv + mv, hv + lv, mv + lv), strict=True):
             entry |= _impedance_keys(infix, pair)
-    entry |= _iron_of_three(tables, row, scales)
+    entry |= _iron_of_three(tables, row, taps, scales)
     lags = [0, row.get("shift_mv_degree", 0.0), row.get("shift_lv_degree", 0.0)]
     _add(tables, row, entry | _windings(tables, row, taps, lags)[1])
 
 
-def _iron_of_three(tables: Tables, row: Row, scales: list[float]) -> Entry:
-    """It lies halfway along one arm of the star, or at its centre."""
-    side = str(row.get("loss_side", tables.option("trafo3w_losses", "hv"))).lower()
+def _iron_of_three(
+    tables: Tables, row: Row, taps: dict[str, complex], scales: list[float]
+) -> Entry:
+    """It lies at the centre of the star, or in one arm as that of two windings does."""
     if tables.option("trafo3w_losses") == "star":
-        iron, place = _iron(row, row["sn_hv_mva"]), {"leakage_share": 1.0}
-    elif side in _SIDES:
-        winding, rated = _SIDES.index(side), row[f"sn_{side}_mva"]
-        iron = _iron(row, rated, rated / row["sn_hv_mva"] / scales[winding])
-        place = {"leakage_share": 0.5, "magnetising_winding": winding + 1}
-    else:
+        iron = _iron(row, row["sn_hv_mva"])
+        return iron and iron | {"leakage_share": 1}
+    side = str(row.get("loss_side", tables.option("trafo3w_losses", "hv"))).lower()
+    if side not in _SIDES or not tables.has_end(row, f"{side}_bus"):
         return {}
-    return iron and iron | place
+    is_pi, winding = tables.option("trafo_model") == "pi", _SIDES.index(side)
+    rated = row[f"sn_{side}_mva"]
+    iron = _iron(row, rated, rated / row["sn_hv_mva"] / scales[winding] / (1 + is_pi))
+    if iron and is_pi:
+        percent = complex(iron["no_load_loss_percent"], iron["magnetising_percent"])
+        node, volts = tables.node(row, f"{side}_bus"), row[f"vn_{side}_kv"] * 1e3 * abs(taps[side])
+        mva = percent / 100 * row["sn_hv_mva"]
+        add_admittance(tables, node, f"{row.name}.iron", mva, voltage_ll_v=volts)
+    return iron and iron | {
+        "leakage_share": 1 if is_pi else 0.5,
+        "magnetising_winding": winding + 1,
+    }
 
 
 def _windings(
