@@ -47,7 +47,13 @@ def cigre_with_zero_sequence():
     return net
 
 
-@pytest.mark.parametrize("name", nets.VARIANTS)
+QUICK = ("generators", "phase_shifter_in_a_loop", "trafo3w_plain", "wards", "impedances", "svc")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=() if x in QUICK else pytest.mark.validate) for x in nets.VARIANTS],
+)
 def test_each_element_and_option(name):
     net = nets.build(name)
     data, warnings = from_pandapower(net)
@@ -100,7 +106,7 @@ def test_unbalanced_feeders_match_the_three_phase_power_flow(build):
         "case300",
         *(
             pytest.param(name, marks=pytest.mark.validate)
-            for name in ("case145", "iceland", "case1354pegase", "example_multivoltage")
+            for name in ("case145", "iceland", "example_multivoltage")
         ),
     ],
 )

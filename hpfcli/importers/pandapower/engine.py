@@ -16,7 +16,7 @@ from hpfcli.errors import Fault, InputError
 from hpfcli.importers.pandapower.screening import Refused, screened
 
 MAX_JSON_BYTES = 512 * 2**20
-OLDEST_VERSION = (3, 2)
+OLDEST_VERSION = (3, 4)  # before it, `mag0_percent` and the limits of an `sgen` meant otherwise
 _LARGEST_BUS_INDEX = 10**8  # pandapower makes an array of that length
 # Those of `user_pf_options` that change the circuit or its operating point
 MODEL_OPTIONS = (

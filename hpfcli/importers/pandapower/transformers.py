@@ -167,7 +167,8 @@ def _windings(
         letters = ["d", "yn"] if is_odd == [False, True] else ["d" if x else "yn" for x in is_odd]
         assumed = letters[0].upper() + "".join(letters[1:])
         tables.draft.note(f"no vector group, so {assumed} is assumed", row.name)
-    windings, name = [], letters[0].upper()
+    windings: list[Entry] = []
+    name = letters[0].upper()
     first_tap = next(iter(taps.values()))
     for (side, tap), own, lag in zip(taps.items(), letters, rated_lags, strict=True):
         odd = own.startswith("y") != letters[0].startswith("y")
