@@ -180,6 +180,10 @@ def supplied_nodes(data: dict[str, Any]) -> set[str]:
     return reachable((source["node"] for source in data["sources"]), _connections(data)[1])
 
 
+def reached_from(data: dict[str, Any], node: str) -> set[str]:
+    return reachable([node], _connections(data)[1])
+
+
 def _check_watched(findings: Findings, nodes: Collection[str]) -> None:
     """The elements that `pcc` and `expect` name."""
     data = findings.data

@@ -38,9 +38,14 @@ class TextFile:
     guessed: bool
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES, encoding: str | None = None) -> TextFile:
-    """`encoding` is for a file that is not Unicode."""
-    return _text_file(path, _read_bytes(path, limit), encoding)
+def read_text(
+    path: Path,
+    limit: int = MAX_FILE_BYTES,
+    encoding: str | None = None,
+    blank_controls: bool = False,
+) -> TextFile:
+    """`encoding` is for a file that is not Unicode. Control characters are refused, or blanked."""
+    return _text_file(path, _read_bytes(path, limit), encoding, blank_controls)
 
 
 def read_yaml_text(path: Path, encoding: str | None = None) -> TextFile:
@@ -68,7 +73,9 @@ def code_page_warning(file: str) -> Fault:
     return Fault("not UTF-8, so its code page is a guess", file, hint=hint)
 
 
-def _text_file(path: Path, content: bytes, encoding: str | None) -> TextFile:
+def _text_file(
+    path: Path, content: bytes, encoding: str | None, blank_controls: bool = False
+) -> TextFile:
     try:
         text, guessed = _decode(content, encoding)
     except UnicodeError:
@@ -77,6 +84,8 @@ def _text_file(path: Path, content: bytes, encoding: str | None) -> TextFile:
     text = (
         text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a\n") + "\n"
     )
+    if blank_controls:
+        text = _CONTROL_CHARACTER.sub(" ", text)
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"control character U+{ord(control[0]):04X} in the text"

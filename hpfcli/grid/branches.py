@@ -174,3 +174,17 @@ def from_sequences(positive: Array | complex, zero: Array | complex, size: int =
     """The phase matrix [..., size, size] of a symmetrical element."""
     positive, zero = np.asarray(positive)[..., None, None], np.asarray(zero)[..., None, None]
     return positive * np.eye(size) + (zero - positive) / 3
+
+
+_POSITIVE = np.exp(-2j * np.pi / 3 * np.arange(3))
+
+
+def negative_part(difference: Array | complex) -> Array:
+    """What a phase matrix [..., 3, 3] gains from a negative sequence that is larger by this."""
+    return np.asarray(difference)[..., None, None] * np.outer(_POSITIVE.conj(), _POSITIVE) / 3
+
+
+def to_sequences(matrix: Array) -> tuple[complex, complex, complex]:
+    """Positive, negative and zero sequence of a phase matrix whose three phases are alike."""
+    first_rows = np.mean([np.roll(row, -place) for place, row in enumerate(matrix)], axis=0)
+    return first_rows @ _POSITIVE, first_rows @ _POSITIVE.conj(), first_rows.sum()

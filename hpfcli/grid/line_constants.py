@@ -6,43 +6,48 @@ import numpy as np
 
 from hpfcli.arrays import Array, interpolate
 from hpfcli.case.schema import lines as schema
-from hpfcli.grid.branches import from_sequences
+from hpfcli.grid.branches import from_sequences, negative_part
 
 _MU0_H_PER_KM = 4e-4 * np.pi
 
 
 class LineConstants:
-    """`r`, `x` and `b` are the phase matrices at the fundamental, in ohm and siemens per km."""
+    """`r`, `x`, `b` and `g` are phase matrices at the fundamental, in ohm and siemens per km."""
 
     def __init__(self, kind: schema.LineType, size: int, frequency_hz: float) -> None:
         self.kind = kind
         self.frequency_hz = frequency_hz
-        self.r, self.x, self.b = _matrices(kind, size, frequency_hz, 1)
+        self.r, self.x, self.b, self.g = _matrices(kind, size, frequency_hz, 1)
         self.lumped = not (
             kind.skin_effect or kind.earth_return or kind.per_order or kind.long_line
         )
+        if kind.r2_ohm_per_km is not None and size == 3:
+            positive = complex(self.r[0, 0] - self.r[0, 1], self.x[0, 0] - self.x[0, 1])
+            added = negative_part(complex(kind.r2_ohm_per_km, kind.x2_ohm_per_km or 0) - positive)
+            self.r, self.x = self.r + added.real, self.x + added.imag
         rows = [_matrices(row, size, frequency_hz, row.h) for row in kind.per_order]
-        rows = [(r, x, b if b.any() else self.b) for r, x, b in rows]
-        self._rows = np.array([(self.r, self.x, self.b), *rows]).transpose(1, 2, 3, 0)
+        rows = [(r, x, b if b.any() else self.b, g if g.any() else self.g) for r, x, b, g in rows]
+        self._rows = np.array([(self.r, self.x, self.b, self.g), *rows]).transpose(1, 2, 3, 0)
         self._row_orders = np.array([1, *(row.h for row in kind.per_order)])
-        capacitance = self._rows[2]
+        shunt = self._rows[3] + 1j * self._rows[2]
         self.shunt_path: Literal["branch", "between starts", "none"] = "none"
-        if capacitance.any():
-            to_ground = abs(capacitance.sum(axis=0)).max() > 1e-12 * abs(capacitance).max()
+        if shunt.any():
+            to_ground = abs(shunt.sum(axis=0)).max() > 1e-12 * abs(shunt).max()
             self.shunt_path = "branch" if to_ground else "between starts"
 
     def _at(self, orders: Array) -> tuple[Array, ...]:
         if not self.kind.per_order:
-            return self.r, self.x, self.b
+            return self.r, self.x, self.b, self.g
         return tuple(np.moveaxis(interpolate(orders, self._row_orders, self._rows), -1, 1))
 
     def charging(self, orders: Array) -> Array:
         """[order, k, k]."""
-        return 1j * orders[:, None, None] * self._at(orders)[2]
+        _, _, b, g = self._at(orders)
+        return g + 1j * orders[:, None, None] * b
 
     def impedance(self, orders: Array) -> Array:
         """[order, k, k]."""
-        r, x, _ = self._at(orders)
+        r, x, _, _ = self._at(orders)
         impedance = r + 1j * orders[:, None, None] * x
         if self.kind.earth_return:
             impedance += self._earth_return(self.kind.earth_return, orders)[:, None, None]
@@ -82,8 +87,8 @@ class LineConstants:
 
 def _matrices(
     row: schema.LineConstants, size: int, frequency_hz: float, h: int
-) -> tuple[Array, Array, Array]:
-    """R, X / h and B / h."""
+) -> tuple[Array, Array, Array, Array]:
+    """R, X / h, B / h and G."""
     omega = 2 * np.pi * frequency_hz
 
     def reactance(l_mh: object, x_ohm: object) -> Array:
@@ -92,10 +97,11 @@ def _matrices(
     if row.size:
         capacitance = np.array(row.c_nf_per_km or np.zeros((size, size)))
         x = reactance(row.l_mh_per_km, row.x_ohm_per_km)
-        return np.array(row.r_ohm_per_km), x, capacitance * omega * 1e-9
+        conductance = np.array(row.g_us_per_km or np.zeros((size, size)))
+        return np.array(row.r_ohm_per_km), x, capacitance * omega * 1e-9, conductance * 1e-6
     x1 = reactance(row.l1_mh_per_km, row.x1_ohm_per_km)
     x0 = reactance(row.l0_mh_per_km, row.x0_ohm_per_km)
     positive = np.array([row.r1_ohm_per_km, x1, (row.c1_nf_per_km or 0) * omega * 1e-9])
     zero = np.array([row.r0_ohm_per_km, x0, (row.c0_nf_per_km or 0) * omega * 1e-9])
     r, x, b = from_sequences(positive, zero, size)
-    return r, x, b
+    return r, x, b, 0 * b

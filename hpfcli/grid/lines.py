@@ -55,8 +55,7 @@ def _pi_sections(
         return Circuit.series(np.array([t.r for t in types]), np.array([t.x for t in types]))
 
     def shunt_circuit() -> Circuit:
-        susceptance = np.array([each.b for each in types])
-        return Circuit.shunt(0 * susceptance, susceptance)
+        return Circuit.shunt(np.array([t.g for t in types]), np.array([t.b for t in types]))
 
     def long_line(part: int, orders: Array) -> Array:
         z, y = (table(orders)[kind] * km[:, None, None, None] for table in (impedances, charging))

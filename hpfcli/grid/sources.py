@@ -9,7 +9,7 @@ import numpy as np
 from hpfcli.arrays import Array, interpolate, numbered, positions_by
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.sources import Source
-from hpfcli.grid.branches import Branches, Circuit, from_sequences
+from hpfcli.grid.branches import Branches, Circuit, from_sequences, negative_part
 from hpfcli.grid.wiring import Wiring
 
 # An ideal source is this admittance, which pins its voltage to the last digit. Its current then
@@ -41,18 +41,23 @@ def _sources(case: Case, positions: list[int], wiring: Wiring) -> Sources:
     sources = [case.sources[position] for position in positions]
     _, kind = numbered(map(_likeness, sources))
     kinds = list(dict(zip(kind.tolist(), sources, strict=True)).values())
-    start, end = np.array([wiring.branch_ends(s, supply=True) for s in sources]).swapaxes(0, 1)
+    start, end = np.array([_ends(source, wiring) for source in sources]).swapaxes(0, 1)
     size, first = start.shape[1], sources[0]
+    unlike = np.array([source.negative_impedance - source.impedances[0] for source in kinds])
+    added = negative_part(unlike)[:, :size, :size]
 
     def admittance(orders: Array) -> Array:
         if first.ideal:
             return np.eye(size)[..., None] * np.full((len(kinds), 1, 1, len(orders)), IDEAL_SIEMENS)
         positive, zero = np.array([_impedances(source, orders) for source in kinds]).swapaxes(0, 1)
-        return np.linalg.inv(from_sequences(positive, zero, size)).transpose(0, 2, 3, 1)
+        impedance = from_sequences(positive, zero, size)
+        if unlike.any():
+            impedance += added.real[:, None] + 1j * orders[:, None, None] * added.imag[:, None]
+        return np.linalg.inv(impedance).transpose(0, 2, 3, 1)
 
     def circuit() -> Circuit:
         positive, zero = np.array([source.impedances for source in kinds]).T
-        impedance = from_sequences(positive, zero, size)
+        impedance = from_sequences(positive, zero, size) + added
         return Circuit.series(impedance.real, impedance.imag)
 
     owner, scale = np.array(positions), np.ones(len(sources))
@@ -62,10 +67,18 @@ def _sources(case: Case, positions: list[int], wiring: Wiring) -> Sources:
     return Sources(branches, first.ideal, [_emf(case, source) for source in kinds])
 
 
+def _ends(source: Source, wiring: Wiring) -> tuple[list[int], list[int]]:
+    if source.to_phases is None:
+        return wiring.branch_ends(source, supply=True)
+    start, end = wiring.keys([source.node], source.live + source.to_phases).reshape(2, -1).tolist()
+    return start, end
+
+
 def _likeness(source: Source) -> tuple[object, ...]:
     """Equal for sources that differ only in where they are."""
     tables = tuple(source.per_order), tuple(source.phase_spectra.items())
-    return source.emf_v, source.angle_deg, source.impedances, source.spectrum, source.live, tables
+    emf = source.emf_v, source.angle_deg, source.phase_step_deg, source.spectrum
+    return emf, source.impedances, source.negative_impedance, source.live, tables
 
 
 def _impedances(source: Source, orders: Array) -> Array:
@@ -80,11 +93,20 @@ def _impedances(source: Source, orders: Array) -> Array:
 
 def _emf(case: Case, source: Source) -> dict[int, Array]:
     emf: dict[int, list[complex]] = {}
-    volts, phases = source.emf_v, source.live
+    volts, phases, step = source.emf_v, source.live, source.phase_step_deg
     for p, phase in enumerate(phases):
         rows = case.spectra.get(source.phase_spectra.get(phase) or source.spectrum or "", [])
-        terms = [(r.h, r.percent, r.angle_deg, r.lag) for r in rows if not r.is_fundamental]
-        for h, percent, angle_deg, lag in [(1, 100, 0, 1), *terms]:
-            angle = radians(angle_deg + h * source.angle_deg - lag * p * 120)
+        terms = [
+            (
+                r.h,
+                r.percent,
+                r.angle_deg,
+                r.h * step % 360 if r.sequence == "natural" else r.lag * 120,
+            )
+            for r in rows
+            if not r.is_fundamental
+        ]
+        for h, percent, angle_deg, lag_deg in [(1, 100, 0, step), *terms]:
+            angle = radians(angle_deg + h * source.angle_deg - lag_deg * p)
             emf.setdefault(h, [0j] * len(phases))[p] += rect(volts * percent / 100, angle)
     return {h: np.array(phasors) for h, phasors in emf.items() if any(phasors)}

@@ -53,13 +53,24 @@ def check(draft: Draft, case: Case) -> Verdict:
     orders = _orders(sorted(reference))
     if changed:
         text = f"{changed}, so its results are not {draft.tool}'s. At {orders}, voltages differ"
-        return Verdict(f"{text} by up to {difference}")
+        return Verdict(f"{text} by up to {difference}{_doubt_before_change(draft.unchanged)}")
     if not difference.size <= NOTABLE_PU:
         return Verdict(f"voltages differ from {draft.tool}'s by up to {difference}")
     text = f"Voltages agree with {draft.tool}'s at {orders}. The largest difference is {difference}"
     if draft.unchecked:
         return Verdict(f"{draft.unchecked}. {text}")
     return Verdict(f"{text}.", is_warning=False)
+
+
+def _doubt_before_change(unchanged: Draft | None) -> str:
+    """The grid's own harmonics can be compared only with generation as the other tool has it."""
+    if unchanged is None:
+        return ""
+    try:
+        verdict = check(unchanged, unchanged.finish())
+    except InputError:
+        return ". Its harmonics are not checked"
+    return f". Without that change too, {verdict.text}" if verdict.is_warning else ""
 
 
 def _orders(orders: list[int]) -> str:

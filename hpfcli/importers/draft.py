@@ -40,6 +40,7 @@ class Options:
     allow_drop: bool = False
     inverters: bool = False
     table_orders: int = 50
+    time_limit: float = 60
 
 
 @dataclass
@@ -47,6 +48,8 @@ class Draft:
     """`notes` maps a remark to the elements it is about. `dropped` ones change the solution.
 
     `reference` has the other tool's voltages by order. `unchecked` says why it lacks some or all.
+    `unchanged` is the same import with generation as the other tool has it, to be checked too.
+    `places` has the file and line of elements, where they are known.
     """
 
     path: Path
@@ -58,6 +61,8 @@ class Draft:
     nominal_v: dict[str, float] = field(default_factory=dict)
     reference: dict[int, Voltages] = field(default_factory=dict)
     unchecked: str = ""
+    unchanged: "Draft | None" = None
+    places: dict[str, tuple[str, int]] = field(default_factory=dict)
     _changes: dict[str, None] = field(default_factory=dict)
     _names: set[tuple[str, str]] = field(default_factory=set)
 
@@ -92,10 +97,7 @@ class Draft:
         return name
 
     def finish(self) -> Case:
-        if not self.data.get("sources"):
-            reasons = counted([f"{name}: {why}" for name, why in self.dropped.items()], 3)
-            raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
-        self._remove_dead_parts()
+        self.remove_dead_parts()
         self._state_nominal_voltages(self.case())
         total_kw = sum(abs(load["p_kw"]) for load in self.data["loads"])
         if total_kw > _DEFAULT_BASE_KW:
@@ -106,7 +108,17 @@ class Draft:
     def case(self) -> Case:
         return build_case(Document(self.path, self.data))
 
-    def _remove_dead_parts(self) -> None:
+    def nominal_voltages(self) -> dict[str, float]:
+        """By node, phase to ground, as the finished case will have them."""
+        self._state_nominal_voltages(self.case())
+        case = self.case()
+        nodes = Wiring(case).nodes
+        return dict(zip(nodes, nominal_voltages(case, nodes).tolist(), strict=True))
+
+    def remove_dead_parts(self) -> None:
+        if not self.data.get("sources"):
+            reasons = counted([f"{name}: {why}" for name, why in self.dropped.items()], 3)
+            raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
         supplied = supplied_nodes(self.data)
         for section in ELEMENT_SECTIONS:
             kept = []

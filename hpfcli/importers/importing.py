@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 from hpfcli.case.writer import dump_yaml
@@ -10,6 +11,7 @@ from hpfcli.extras import require_extra
 from hpfcli.importers.agreement import Verdict, check
 from hpfcli.importers.causes import by_cause, counted
 from hpfcli.importers.draft import Draft, Options
+from hpfcli.importers.opendss.recognise import is_script
 from hpfcli.importers.stamp import HEADING, stamped
 
 _NAMES_SHOWN = 8
@@ -34,6 +36,10 @@ def import_model(path: Path, options: Options) -> Imported:
     for name, why in draft.dropped.items():
         remarks.setdefault(f"left out, though they conduct, as {why}", []).append(name)
     remarks |= draft.notes
+    if options.inverters and not case.ciders:
+        remarks["--inverters changes nothing, as it finds no solar or storage unit in"] = [
+            path.name
+        ]
     comment = [f"{HEADING} {path.name}.", "WARNING: " * verdict.is_warning + verdict.text]
     comment += [f"{remark}: {', '.join(names)}" for remark, names in remarks.items()]
     wrapped = (
@@ -47,9 +53,9 @@ def import_model(path: Path, options: Options) -> Imported:
 
 def _refuse_dropped(draft: Draft, options: Options) -> None:
     if draft.dropped and not options.allow_drop:
-        file, hint = str(draft.path), "--allow-drop leaves it out"
+        anywhere, hint = (str(draft.path), 0), "--allow-drop leaves it out"
         raise InputError(
-            Fault(f"cannot be carried over: {why}", file, element=name, hint=hint)
+            Fault(f"cannot be carried over: {why}", *draft.places.get(name, anywhere), name, hint)
             for name, why in draft.dropped.items()
         )
 
@@ -57,8 +63,9 @@ def _refuse_dropped(draft: Draft, options: Options) -> None:
 def _draft(path: Path, options: Options) -> Draft:
     if not path.is_file():
         raise InputError(Fault("no such file", str(path)))
-    if path.suffix.lower() == ".dss":
-        require_extra("opendssdirect", "opendss", "importing from OpenDSS")
+    if is_script(path):
+        if not find_spec("opendssdirect"):  # importing it is slow, and only its engine is needed
+            require_extra("opendssdirect", "opendss", "importing from OpenDSS")
         from hpfcli.importers.opendss.circuit import import_opendss
 
         return import_opendss(path, options)

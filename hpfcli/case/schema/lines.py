@@ -34,7 +34,7 @@ _SEQUENCE_KEYS = (
     *("r1_ohm_per_km", "r0_ohm_per_km", "l1_mh_per_km", "l0_mh_per_km"),
     *("x1_ohm_per_km", "x0_ohm_per_km", "c1_nf_per_km", "c0_nf_per_km"),
 )
-_MATRIX_KEYS = ("r_ohm_per_km", "l_mh_per_km", "x_ohm_per_km", "c_nf_per_km")
+_MATRIX_KEYS = ("r_ohm_per_km", "l_mh_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km")
 
 
 class LineConstants(Schema):
@@ -54,11 +54,18 @@ class LineConstants(Schema):
     c_nf_per_km: Matrix | None = Field(
         None, description="Nodal capacitance matrix: mutual terms are negative."
     )
+    g_us_per_km: Matrix | None = Field(None, description="Nodal conductance matrix, beside it.")
 
     @property
     def size(self) -> int | None:
         """The number of conductors. Sequence data fits any."""
         return len(self.r_ohm_per_km) if self.r_ohm_per_km else None
+
+    def check_signs(self, is_tabulated: bool) -> None:
+        for key in self.given(*_MATRIX_KEYS):
+            may_be_negative = is_tabulated and key == "x_ohm_per_km"
+            if not may_be_negative and any(row[i] < 0 for i, row in enumerate(getattr(self, key))):
+                raise ValueError(f"{key} is negative on its diagonal")
 
     @model_validator(mode="after")
     def _check_constants(self) -> Self:
@@ -75,9 +82,6 @@ class LineConstants(Schema):
             matrix = getattr(self, key)
             if len(matrix) != self.size:
                 raise ValueError(f"{key} and r_ohm_per_km differ in size")
-            tabulated = key == "x_ohm_per_km" and getattr(self, "per_order", True)
-            if not tabulated and any(row[i] < 0 for i, row in enumerate(matrix)):
-                raise ValueError(f"{key} is negative on its diagonal")
         if matrices:
             import numpy as np
 
@@ -107,10 +111,17 @@ class EarthReturn(Schema):
 class LineType(CurrentRating, LineConstants):
     """Constants per kilometre at the fundamental, as sequence data or as phase matrices."""
 
+    r2_ohm_per_km: NonNegative | None = Field(
+        None, description="Negative sequence, if it differs. The phase matrix is then `R + jhX`."
+    )
+    x2_ohm_per_km: NonNegative | None = Field(None, description="Negative-sequence reactance.")
     skin_effect: bool = Field(False, description="Treat each conductor as a solid round wire.")
     earth_return: EarthReturn | None = Field(None, description="Frequency-dependent earth path.")
     per_order: list[LineRow] = Field([], description="Constants tabulated by order.")
     long_line: bool = Field(False, description="Distributed constants instead of one pi section.")
+    equivalent: bool = Field(
+        False, description="Its matrices stand for a larger circuit, and so may be negative."
+    )
 
     @property
     def conductors(self) -> tuple[str, ...]:
@@ -129,6 +140,16 @@ class LineType(CurrentRating, LineConstants):
                 "per_order rows must have the form and size of the type's own constants"
             )
         no_repeated_rows([1, *(row.h for row in self.per_order)])
+        every: list[LineConstants] = [self, *self.per_order]
+        for constants in [] if self.equivalent else every:
+            constants.check_signs(is_tabulated=bool(self.per_order))
+        if given := self.given("r2_ohm_per_km", "x2_ohm_per_km"):
+            if len(given) == 1 or not (self.r2_ohm_per_km or self.x2_ohm_per_km):
+                raise ValueError("r2_ohm_per_km and x2_ohm_per_km go together, and not both zero")
+            if self.size or self.per_order or self.skin_effect:
+                raise ValueError(
+                    f"{given[0]} goes with sequence data, and no per_order or skin_effect"
+                )
         return self
 
 

@@ -8,7 +8,7 @@ import click
 from hpfcli.case.bounds import MAX_ORDER
 from hpfcli.cli import options
 
-_FOR_MODELS = ("allow_drop", "inverters", "table_orders")
+_FOR_MODELS = ("allow_drop", "inverters", "table_orders", "time_limit")
 
 
 class _Between(click.FloatRange):
@@ -36,6 +36,14 @@ class _Between(click.FloatRange):
     default=50,
     show_default=True,
     help="How far to tabulate lines given by their geometry.",
+)
+@click.option(
+    "--time-limit",
+    metavar="S",
+    type=_Between(0, 86_400, min_open=True),
+    default=60,
+    show_default=True,
+    help="How long the OpenDSS engine may take.",
 )
 @click.option("--voltage", metavar="COLUMNS", help="Such as CH1, 2,3,4, 'U*:kV' or none.")
 @click.option("--current", metavar="COLUMNS", help="Likewise.")
@@ -75,6 +83,7 @@ def command(path: Path, output: Path, force: bool, **choices: Any) -> None:
     """
     from hpfcli.case.inputs import note_inputs
     from hpfcli.importers.measured.reading import is_measurement
+    from hpfcli.importers.opendss.recognise import is_script
     from hpfcli.importers.stamp import require_replaceable
     from hpfcli.output.files import refuse_inputs
 
@@ -83,7 +92,7 @@ def command(path: Path, output: Path, force: bool, **choices: Any) -> None:
     if not force:
         require_replaceable(output)
     for_model = {name: choices.pop(name) for name in _FOR_MODELS}
-    if is_measurement(path):
+    if is_measurement(path) and not is_script(path):
         _refuse_given(for_model, "a model")
         _import_measurement(path, output, choices)
     else:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,14 @@ def written(labels: list[str]) -> str | list[str]:
 
 
 def as_complex(values: Any) -> Array:
+    """From pairs of numbers, or from their bytes in hexadecimal."""
+    if isinstance(values, str):
+        values = np.frombuffer(bytes.fromhex(values))
     return np.array(values, float).view(complex)
+
+
+def numbers_in(text: str) -> list[float]:
+    return [float(word) for word in re.split(r"[\s,|\[\]()]+", text) if word]
 
 
 @dataclass
@@ -48,69 +56,72 @@ def _phases(labels: list[str]) -> Entry:
     return {} if tuple(labels) == ABC else {"phases": written(labels)}
 
 
+class Buses:
+    """The conductor numbers in use at each bus."""
+
+    def __init__(self, conductors: list[tuple[str, int]]) -> None:
+        self.numbers: dict[str, set[int]] = {}
+        for bus, number in conductors:
+            self.numbers.setdefault(bus, set()).add(number)
+
+    def spare(self, bus: str) -> str:
+        """A further conductor, from the highest number down."""
+        used = self.numbers.setdefault(bus, set())
+        number = next((n for n in range(MAX_CONDUCTOR_NUMBER, 4, -1) if n not in used), None)
+        if number is None:
+            raise Unsupported(f"its bus has more than {MAX_CONDUCTOR_NUMBER} conductors")
+        used.add(number)
+        return str(number)
+
+
 class Element:
-    """`admittances` holds its primitive admittance matrix by order, as far as they were read."""
+    """`position` is its place among the engine's elements.
 
-    def __init__(self, dss: Any, full_name: str) -> None:
-        self.dss, self.full_name = dss, full_name
-        self.kind, _, self.name = full_name.lower().partition(".")
-        self.admittances: dict[int, Array] = {}
-        element = self.activate()
-        self.phases, self.conductors = element.NumPhases(), element.NumConductors()
-        self.buses = [bus.partition(".")[0].lower() for bus in element.BusNames()]
-        self.numbers = np.reshape(element.NodeOrder(), (len(self.buses), -1))
-        self.voltages, self.currents = (
-            as_complex(element.Voltages()),
-            as_complex(element.Currents()),
-        )
+    `admittances` holds its primitive admittance matrix by order, as far as they were read.
+    `harmonic_admittance` is that of generation in the engine's harmonic mode, referred to order 1.
+    """
+
+    def __init__(self, position: int, read: dict[str, Any], buses: Buses) -> None:
+        self.position, self.full_name, self.values = position, read["full_name"], read["values"]
+        self.kind, _, self.name = self.full_name.lower().partition(".")
+        self.phases: int = read["phases"]
+        self.all_buses = buses
+        self.buses = [bus.partition(".")[0].strip().lower() for bus in read["buses"]]
+        self.numbers = np.reshape(read["numbers"], (len(self.buses), -1))
+        self.conductors = self.numbers.shape[1]
+        self.voltages = as_complex(read.get("voltages", ""))
+        self.currents = as_complex(read.get("currents", ""))
         self.open = np.zeros(self.numbers.shape, bool)
-        for terminal, row in enumerate(self.open, 1):
-            if element.IsOpen(terminal, 0):
-                row[:] = [element.IsOpen(terminal, i + 1) for i in range(len(row))]
-
-    def activate(self) -> Any:
-        self.dss.Circuit.SetActiveElement(self.full_name)
-        return self.dss.CktElement
-
-    def close(self) -> None:
-        """Open conductors are carried over as loose ends, so the matrix is read without them."""
-        for terminal, conductor in np.argwhere(self.open).tolist():
-            self.activate().Close(terminal + 1, conductor + 1)
-
-    def read_admittance(self, order: int) -> None:
-        size = self.numbers.size
-        self.admittances[order] = as_complex(self.activate().YPrim()).reshape(size, size).T
+        for terminal, conductor in read["open"]:
+            self.open[terminal, conductor] = True
+        self.admittances: dict[int, Array] = {}
+        self.harmonic_admittance = np.zeros((0, 0), complex)
 
     def text(self, key: str) -> str:
-        return property_of(self.dss, self.full_name, key)
+        return self.values[key]
 
     def number(self, key: str) -> float:
-        return float(self.text(key))
+        return float(self.values[key])
 
     def flag(self, key: str) -> bool:
-        return self.text(key)[:1] in ("y", "t")
+        return self.values[key][:1] in ("y", "t")
 
-    def end(self, terminal: int, spare: dict[str, int]) -> End:
-        """`spare` counts, by bus, the conductor numbers used up for loose ends."""
+    @property
+    def is_delta(self) -> bool:
+        return self.values.get("conn") in ("delta", "ll")
+
+    @cached_property
+    def ends(self) -> list[End]:
+        """An open terminal is at a node of its own, and an open conductor at a spare one."""
+        return list(map(self._end, range(len(self.buses))))
+
+    def _end(self, terminal: int) -> End:
         bus, numbers = self.buses[terminal], self.numbers[terminal].tolist()
         if max(numbers) > MAX_CONDUCTOR_NUMBER:
             raise Unsupported(f"it uses a conductor number above {MAX_CONDUCTOR_NUMBER}")
         labels = list(map(label_of, numbers))
         if self.open[terminal, : self.phases].all() and any(numbers):
             return End(f"{self.kind}.{self.name}.open{terminal + 1}", labels, 4 in numbers)
-        self.dss.Circuit.SetActiveBus(bus)
-        present = self.dss.Bus.Nodes()
         for place in np.flatnonzero(self.open[terminal]):
-            free = [n for n in range(MAX_CONDUCTOR_NUMBER, 4, -1) if n not in present]
-            labels[place] = str(free[spare.setdefault(bus, 0)])
-            spare[bus] += 1
-        return End(bus, labels, 4 in present)
-
-
-def property_of(dss: Any, full_name: str, key: str) -> str:
-    dss.Text.Command(f'? "{full_name}.{key}"')
-    return dss.Text.Result().strip().lower()
-
-
-def numbers_in(text: str) -> list[float]:
-    return [float(word) for word in re.split(r"[\s,|\[\]()]+", text) if word]
+            labels[place] = self.all_buses.spare(bus)
+        return End(bus, labels, 4 in self.all_buses.numbers.get(bus, ()))

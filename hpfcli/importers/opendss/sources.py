@@ -2,70 +2,155 @@
 
 import numpy as np
 
-from hpfcli.case.schema.connection import GROUND
-from hpfcli.grid.branches import from_sequences
+from hpfcli.arrays import Array
+from hpfcli.case.schema.connection import FLOATING, GROUND
+from hpfcli.grid.branches import to_sequences
 from hpfcli.importers.draft import Draft, Entry, Unsupported
-from hpfcli.importers.opendss.element import Element
+from hpfcli.importers.opendss.branches import BranchImporter
+from hpfcli.importers.opendss.element import Element, End, written
+from hpfcli.importers.opendss.injections import add_injection
 from hpfcli.importers.opendss.spectra import Spectra
 
-_SEQUENCES = {"p": "positive", "z": "zero"}
+_SCANS = {"p": "positive", "z": "zero"}
+_DIRECTIONS = {"p": 1, "z": 0, "n": -1}
+_SAME = 1e-6  # the engine's own inversion loses digits where Z0 is large
+_UNGROUNDED = 1e10  # Z0 over Z1
 
 
-def _connection(element: Element, spare: dict[str, int], frequency_hz: float) -> Entry:
-    near, far = element.end(0, spare), element.end(1, spare)
-    star = far.labels[0]
-    if element.phases not in (1, 3):
-        raise Unsupported("it has neither one phase nor three")
-    if len(set(far.labels)) > 1 or (star != GROUND and far.node != near.node):
-        raise Unsupported("it lies in series between two buses")
-    if element.number("frequency") != frequency_hz:
-        raise Unsupported("its frequency is not the circuit's")
-    return near.wye(near.labels, star)
+def _own_order(element: Element, draft: Draft) -> float:
+    return round(element.number("frequency") / draft.data["frequency_hz"], 6)
+
+
+def _turns(element: Element, step_deg: float, spectra: Spectra) -> dict[int, Array]:
+    """By order, each phase's EMF or current per unit of the source's size."""
+    own, angle = _own_order(element, spectra.draft), element.number("angle")
+    lags = step_deg * np.arange(element.phases)
+    found = {}
+    if own == 1:
+        direction = _DIRECTIONS[element.text("sequence")[0]]
+        found[1] = np.exp(1j * np.radians(angle - direction * lags))
+    for h, phasor in spectra.phasors(element.text("spectrum"), own).items():
+        factor = {"p": 1, "z": 0}.get(element.text("scantype")[0], h / own)
+        found[h] = phasor * np.exp(1j * np.radians(h / own * angle - factor * lags))
+    return found
+
+
+def _inject(draft: Draft, element: Element, currents: dict[int, Array]) -> None:
+    """Into its first terminal, and out of its second."""
+    near, far = element.ends
+    if near.node == far.node:
+        both = End(near.node, near.labels + far.labels, near.node_has_neutral)
+        add_injection(draft, element.name, both, {h: np.append(x, -x) for h, x in currents.items()})
+    else:
+        add_injection(draft, element.name, near, currents)
+        add_injection(draft, f"{element.name}.return", far, {h: -x for h, x in currents.items()})
+
+
+def add_current_source(draft: Draft, element: Element, spectra: Spectra) -> None:
+    step_deg = 120 if element.phases <= 3 else 360 / element.phases
+    amps = element.number("amps")
+    _inject(draft, element, {h: amps * x for h, x in _turns(element, step_deg, spectra).items()})
 
 
 def add_voltage_source(
-    draft: Draft, element: Element, spare: dict[str, int], spectra: Spectra
+    draft: Draft, element: Element, spectra: Spectra, branches: BranchImporter
 ) -> None:
-    entry, size = _connection(element, spare, draft.data["frequency_hz"]), element.phases
-    if size == 3 and not element.text("sequence").startswith("p"):
-        raise Unsupported("its fundamental is not of positive sequence")
-    matrix = np.linalg.inv(element.admittances[1][:size, :size])
-    mutual = matrix[0, 1] if size == 3 else 0
-    positive, zero = matrix[0, 0] - mutual, matrix[0, 0] + 2 * mutual
-    if abs(matrix - from_sequences(positive, zero, size)).max() > 1e-8 * abs(matrix).max():
-        raise Unsupported("its negative-sequence impedance differs from the positive one")
+    size = element.phases
     volts = element.number("basekv") * element.number("pu") * 1e3
-    entry |= {"voltage_ll_v" if size == 3 else "voltage_ln_v": volts}
+    phase_v = volts / (2 * np.sin(np.pi / size)) if size > 1 else volts
+    turns = _turns(element, 360 / size, spectra)
+    if not volts or 1 not in turns:
+        branches.add(element)
+        spectra.solved.read_admittances(turns, [element])
+        currents = {h: element.admittances[h][:size, :size] @ x * phase_v for h, x in turns.items()}
+        _inject(draft, element, currents)
+        draft.note("sources with no fundamental, as an impedance beside a current", element.name)
+        return
+    if size > 3:
+        raise Unsupported("it has more than three phases")
+    entry = _connection(draft, element)
+    entry |= {"voltage_ll_v": volts} if size == 3 else {"voltage_ln_v": phase_v}
     entry |= {"angle_deg": element.number("angle") or None}
-    entry |= {"z_ohm": abs(positive), "r_over_x": _ratio(positive)}
-    if abs(zero / positive - 1) > 1e-9:
-        entry |= {"z0_ohm": abs(zero), "r0_over_x0": _ratio(zero)}
-    sequence = _SEQUENCES.get(element.text("scantype")[0]) if size == 3 else None
-    entry["spectrum"] = spectra.name(element.text("spectrum"), sequence)
+    entry |= _impedances(draft, element) | _emission(element, turns, spectra)
     draft.add("sources", element.name, entry)
 
 
-def _ratio(impedance: complex) -> float:
-    if min(impedance.real, impedance.imag) < -1e-9 * abs(impedance):
+def _connection(draft: Draft, element: Element) -> Entry:
+    """One in series ends on spare conductors of its own node, which a switch joins to the other."""
+    near, far = element.ends
+    returns = far.labels
+    if far.node != near.node and (beyond := [x for x in dict.fromkeys(returns) if x != GROUND]):
+        spare = {label: element.all_buses.spare(near.node) for label in beyond}
+        link = {"from": near.node, "to": far.node, "phases": [*spare.values()]}
+        draft.add("switches", f"{element.name}.return", link | {"to_phases": written(beyond)})
+        returns = [spare.get(label, GROUND) for label in returns]
+    if len(set(returns)) == 1:
+        return near.wye(near.labels, returns[0])
+    return near.wye(near.labels, GROUND) | {"neutral": None, "to_phases": written(returns)}
+
+
+def _sequence_impedances(element: Element, order: int) -> tuple[complex, complex, complex | None]:
+    """Positive, negative, and zero unless that is infinite."""
+    size = element.phases
+    matrix = element.admittances[order][:size, :size]
+    if size == 1:
+        return (1 / matrix[0, 0],) * 3
+    if size == 2:
+        between, common = 1 / (matrix[0, 0] - matrix[0, 1]), 1 / matrix[0].sum()
+        return between, between, between + 1.5 * (common - between)
+    positive, negative, zero = to_sequences(matrix)
+    return 1 / positive, 1 / negative, 1 / zero if abs(zero) * _UNGROUNDED > abs(positive) else None
+
+
+def _impedances(draft: Draft, element: Element) -> Entry:
+    positive, negative, zero = _sequence_impedances(element, 1)
+    entry: Entry = {}
+    if abs(negative / positive - 1) > _SAME:
+        entry |= {"r2_ohm": negative.real, "x2_ohm": negative.imag}
+    else:
+        positive = (positive + negative) / 2
+    if not _is_passive(positive):
         raise Unsupported("its resistance or reactance is negative")
+    entry = {"z_ohm": abs(positive), "r_over_x": _ratio(positive)} | entry
+    if zero is None:
+        entry |= {"neutral": FLOATING} if set(element.ends[1].labels) == {GROUND} else {}
+        if abs(positive / complex(element.number("r1"), element.number("x1")) - 1) > 1e-3:
+            remark = "sources whose huge Z0 makes OpenDSS round away part of Z1, which is matched"
+            draft.note(remark, element.name)
+    elif not _is_passive(zero):
+        entry |= {"r0_ohm": zero.real, "x0_ohm": zero.imag}
+        remark = "sources whose Z0 is negative, as in OpenDSS: check MVAsc1 against MVAsc3"
+        draft.note(remark, element.name)
+    elif abs(zero / positive - 1) > 1e-9:
+        entry |= {"z0_ohm": abs(zero), "r0_over_x0": _ratio(zero)}
+    second, _, second_zero = _sequence_impedances(element, 2)
+    if "r2_ohm" not in entry and abs(second - positive - 1j * positive.imag) > _SAME * abs(second):
+        row = {"h": 2, "r_ohm": max(second.real, 0.0), "x_ohm": second.imag}
+        if second_zero:
+            row |= {"r0_ohm": second_zero.real, "x0_ohm": second_zero.imag}
+        entry["per_order"] = [row]
+        draft.note("sources that are ideal at the fundamental only, as in OpenDSS", element.name)
+    return entry
+
+
+def _is_passive(impedance: complex) -> bool:
+    return min(impedance.real, impedance.imag) >= -_SAME * abs(impedance)
+
+
+def _ratio(impedance: complex) -> float:
     return float(abs(impedance.real) / max(impedance.imag, 1e-11 * abs(impedance)))
 
 
-def add_current_source(
-    draft: Draft, element: Element, spare: dict[str, int], spectra: Spectra
-) -> None:
-    entry = _connection(element, spare, draft.data["frequency_hz"])
-    amps, angle = element.number("amps"), element.number("angle")
-    first = {"n": "negative", "z": "zero"}.get(element.text("sequence")[0])
-    rows = spectra.rows(element.text("spectrum"))
-    spectra.reach(rows)
-    entry["table"] = [{"h": 1, "current_a": amps, "angle_deg": angle, "sequence": first}] + [
-        {
-            "h": row["h"],
-            "current_a": amps * row["percent"] / 100,
-            "angle_deg": (row["angle_deg"] or 0) + row["h"] * angle,
-            "sequence": _SEQUENCES.get(element.text("scantype")[0]),
-        }
-        for row in rows
-    ]
-    draft.add("devices", element.name, entry)
+def _emission(element: Element, turns: dict[int, Array], spectra: Spectra) -> Entry:
+    size, name = element.phases, element.text("spectrum")
+    step_deg = _DIRECTIONS[element.text("sequence")[0]] * 360 // size
+    if size == 1 or step_deg == 120:
+        sequence = _SCANS.get(element.text("scantype")[0]) if size == 3 else None
+        return {"spectrum": spectra.name(name, sequence)}
+    harmonics = {h: x / turns[1][0] ** h for h, x in turns.items() if h > 1}
+    by_phase = {
+        label: spectra.define(f"{name}.{label}", {h: x[p] for h, x in harmonics.items()}, "zero")
+        for p, label in enumerate(element.ends[0].labels)
+        if harmonics
+    }
+    return {"phase_step_deg": step_deg, "phase_spectra": by_phase or None}

@@ -161,5 +161,6 @@ def referred(source: Source, ratio: float) -> Source:
         for row in source.per_order
     ]
     voltage = {"voltage_ln_v": source.emf_v * ratio, "voltage_ll_v": None}
-    connection = {"phases": ABC, "neutral": None, "per_order": rows}
-    return source.model_copy(update=ohms(source, "z_ohm", "z0_ohm") | voltage | connection)
+    connection = {"phases": ABC, "neutral": None, "to_phases": None, "phase_step_deg": 120}
+    impedances = ohms(source, "z_ohm", "z0_ohm", "r0_ohm", "x0_ohm", "r2_ohm", "x2_ohm")
+    return source.model_copy(update=impedances | voltage | connection | {"per_order": rows})

@@ -1,0 +1,164 @@
+"""The requests that the engine's process answers, in the order in which an import makes them.
+
+Answers are plain data. Arrays of complex numbers are their bytes, in hexadecimal.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hpfcli.case.inputs import recording
+from hpfcli.errors import Fault, InputError
+from hpfcli.importers.opendss.engine.api import Engine, Object
+from hpfcli.importers.opendss.engine.runner import Place, Runner
+
+_WHOLE_MATRIX = 2
+_TOLERANCES = (1e-10, 1e-8, 1e-6, 1e-4)
+# A change of mode would put these, and what they switch, back as they were at the start.
+_SWITCHING = ("capcontrol", "swtcontrol", "relay", "recloser", "fuse")
+
+
+class Session:
+    def __init__(self, scratch: str, at_line: Callable[[Place], None]) -> None:
+        self.scratch = scratch
+        self.engine = engine = Engine()
+        engine.call("DSS_Set_AllowEditor", False)
+        engine.call("DSS_Set_AllowDOScmd", False)
+        engine.call("DSS_Set_AllowChangeDir", True)
+        engine.call("DSS_Set_DataPath", os.fsencode(scratch))
+        self.runner = Runner(engine, at_line)
+        self.objects: list[Object] = []
+        self.frequency_hz = 0.0
+
+    def run(self, path: str, most_commands: int = sys.maxsize) -> dict[str, Any]:
+        self.runner.most_commands = most_commands
+        with recording() as inputs:
+            self.runner.run(Path(path))
+        os.chdir(self.scratch)
+        if not self.engine.call("DSS_Get_NumCircuits"):
+            hint = "import the master file"
+            raise InputError(Fault("the script defines no circuit", path, hint=hint))
+        self.objects = self.engine.elements()
+        return {
+            "name": self.runner.circuit_name,
+            "inputs": list(map(str, inputs.values())),
+            "notes": self.runner.notes,
+        }
+
+    def settle(self) -> dict[str, Any]:
+        """Let the controls act as in any snapshot, then hold them and solve to full accuracy."""
+        engine, left_mode = self.engine, ""
+        if engine.call("Solution_Get_Mode"):
+            left_mode = engine.text("Solution_Get_ModeID")
+            control = engine.call("Solution_Get_ControlMode")
+            engine.run("set mode=snapshot")
+            engine.call("Solution_Set_ControlMode", min(control, 0))
+            engine.run(f"set frequency={engine.ask('get basefrequency')}")
+        self.frequency_hz = engine.call("Solution_Get_Frequency")
+        engine.run("set maxiterations=1000 maxcontroliter=500")
+        has_settled = self.runner.run_patiently("solve")
+        engine.run("set controlmode=off")
+        return {
+            "frequency_hz": self.frequency_hz,
+            "left_mode": left_mode,
+            "has_settled": has_settled,
+            "converged": any(map(self._converges, _TOLERANCES)),
+            "neglects_load_y": engine.ask("get neglectloady").lower().startswith(("y", "t")),
+        }
+
+    def _converges(self, tolerance: float) -> bool:
+        self.engine.run(f"solve tolerance={tolerance}")
+        return bool(self.engine.call("Solution_Get_Converged"))
+
+    def buses(self) -> dict[str, Any]:
+        engine, base_kv = self.engine, {}
+        for place, name in enumerate(engine.texts("Circuit_Get_AllBusNames")):
+            engine.call("Circuit_SetActiveBusi", place)
+            base_kv[name] = engine.call("Bus_Get_kVBase")
+        conductors = engine.texts("Circuit_Get_AllNodeNames")
+        return {"base_kv": base_kv, "conductors": conductors, "voltages": self._voltages()}
+
+    def _voltages(self) -> str:
+        return self.engine.doubles("Circuit_Get_AllBusVolts").hex()
+
+    def elements(self, keys: dict[str, list[str]]) -> list[dict[str, Any]]:
+        """Those of the classes in `keys` come with these properties and their solved state."""
+        found = []
+        for each in self.objects:
+            entry = {
+                "full_name": f"{each.class_name}.{each.name}",
+                "enabled": each.get("enabled").startswith(("y", "t")),
+                "place": self.runner.places.get(f"{each.kind}.{each.name}"),
+            }
+            if entry["enabled"] and each.kind in keys:
+                entry |= _state(each) | {"values": _values(each, keys[each.kind])}
+            found.append(entry)
+        return found
+
+    def properties(self, kind: str, name: str, keys: list[str]) -> list[str]:
+        found = self.engine.find(kind, name)
+        return [found.get(key) if found else "" for key in keys]
+
+    def harmonics(self, orders: list[int]) -> list[str]:
+        """The voltages at each order. The engine stays in its harmonic mode."""
+        for each in self.objects:
+            if each.kind in _SWITCHING:
+                each.set("enabled", False)
+        self.engine.run("solve")
+        per_order = self.frequency_hz / float(self.engine.ask("get basefrequency"))
+        self.engine.run("set mode=harmonics controlmode=off")
+        voltages = []
+        for order in orders:
+            self.engine.run(f"solve harmonics=[{order * per_order!r}]")
+            voltages.append(self._voltages())
+        return voltages
+
+    def close_all(self) -> None:
+        """Open conductors are carried over as loose ends, so matrices are read without them."""
+        for each in self.objects:
+            for terminal, conductor in _open_conductors(each):
+                each.call("Close", terminal + 1, conductor + 1)
+
+    def leave_harmonics(self) -> None:
+        self.engine.run("set mode=snapshot controlmode=off")
+
+    def admittances(self, order: int, places: list[int]) -> list[str]:
+        """The primitive matrices of some elements, column by column."""
+        self.engine.call("Solution_Set_Frequency", order * self.frequency_hz)
+        self.engine.call("Solution_BuildYMatrix", _WHOLE_MATRIX, False)
+        return [self.objects[place].doubles("YPrim").hex() for place in places]
+
+
+def _open_conductors(element: Object) -> list[tuple[int, int]]:
+    """Terminals and conductors, counted from 0."""
+    return [
+        (terminal, conductor)
+        for terminal in range(element.call("Get_NumTerminals"))
+        for conductor in range(element.call("Get_NumConductors"))
+        if element.call("IsOpen", terminal + 1, conductor + 1)
+    ]
+
+
+def _state(element: Object) -> dict[str, Any]:
+    state = {
+        "phases": element.call("Get_NumPhases"),
+        "buses": element.buses(),
+        "numbers": element.conductor_numbers(),
+        "open": _open_conductors(element),
+    }
+    if len(state["buses"]) == 1:
+        state |= {key.lower(): element.doubles(key).hex() for key in ("Voltages", "Currents")}
+    return state
+
+
+def _values(element: Object, keys: list[str]) -> dict[str, str]:
+    values = {key: element.get(key) for key in keys}
+    if element.kind == "transformer":  # which tells these of one winding at a time
+        values["rneut"] = values["xneut"] = ""
+        for winding in range(element.call("Get_NumTerminals")):
+            element.set("wdg", winding + 1)
+            for key in ("rneut", "xneut"):
+                values[key] += f" {element.get(key)}"
+    return values
