@@ -64,7 +64,7 @@ def wired_and_supplied(
     starts = [
         (each.node, phase)
         for each in feeders(case)
-        for phase in (each.live + (each.to_phases or ()) if isinstance(each, Source) else ABC)
+        for phase in (each.conductors if isinstance(each, Source) else ABC)
         if across_open or each.in_service
     ]
     return set(neighbours), reachable(starts, neighbours)

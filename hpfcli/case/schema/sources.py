@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hpfcli.case.schema.connection import GROUND, Conductor, Conductors, Terminal
+from hpfcli.case.schema.connection import FLOATING, GROUND, Conductor, Conductors, Terminal
 from hpfcli.case.schema.fields import (
     Element,
     Name,
@@ -75,6 +75,12 @@ class Source(Terminal, Element):
     @property
     def emf_v(self) -> float:
         return self.voltage_ln_v or (self.voltage_ll_v or 0) / sqrt(3)
+
+    @property
+    def conductors(self) -> tuple[str, ...]:
+        """Those that it names, at either end of its phases."""
+        ends = (*self.live, *(self.to_phases or [self.star]))
+        return tuple(end for end in ends if end and end not in (GROUND, FLOATING))
 
     @property
     def ideal(self) -> bool:

@@ -1,5 +1,7 @@
 """Lines, reactors, capacitors and faults, each as the simplest element that has its matrices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpfcli.arrays import Array
@@ -21,6 +23,8 @@ _METRES = {
     "cm": 0.01,
     "mm": 1e-3,
 }
+_NOTHING_S = 1e-11
+_NOISY, _NOISY_S = 1e-5, 1e9
 _SINGULAR = 0.1  # an impedance that is blurred by this share is not known
 
 
@@ -33,29 +37,34 @@ class BranchImporter:
         self._admittances: list[Series] = []
 
     def add(self, element: Element) -> None:
-        if not abs(element.admittances[1]).max() > 1e-11:
+        if not abs(element.admittances[1]).max() > _NOTHING_S:
             self.draft.note("left out, as they are switched off", element.full_name)
             return
         series = Series(element)
         near, far = series.near, series.far
         if (near.node, near.labels) == (far.node, far.labels):
-            self.draft.note(
-                "left out, as both their ends are on the same conductors", element.full_name
-            )
-        elif series.blur < _SINGULAR:
-            self._line(series) if element.kind == "line" else self._lumped(series)
-        elif near.node == far.node and element.kind != "line":
+            self._admittances.append(series)
+        elif element.kind == "line" and series.blur < _SINGULAR:
+            self._line(series)
+        elif series.is_branches and series.blur < _SINGULAR:
+            self._lumped(series)
+        elif near.node == far.node:
             self._admittances.append(series)
         else:
-            raise Unsupported("its impedance matrix is singular")
+            raise Unsupported("its matrix in OpenDSS is singular, or not that of a branch")
 
     def tabulate(self, orders: range) -> None:
         self._types.tabulate(orders)
         self.solved.read_admittances(orders, [series.element for series in self._admittances])
         for series in self._admittances:
-            table = {h: series.admittance(h) for h in (1, *orders)}
-            add_admittance(self.draft, series.element.name, series.near, series.far, table)
-            self.draft.note(f"admittances tabulated up to order {orders[-1]}", series.element.name)
+            element = series.element
+            labels = [label for end in element.ends for label in end.labels]
+            table = {h: element.admittances[h] for h in (1, *orders)}
+            if add_admittance(self.draft, element.name, replace(series.near, labels=labels), table):
+                remark = f"admittances tabulated up to order {orders[-1]}"
+            else:
+                remark = "left out, as no current flows in them in OpenDSS"
+            self.draft.note(remark, element.full_name)
 
     def _line(self, series: Series) -> None:
         element = series.element
@@ -65,6 +74,9 @@ class BranchImporter:
         km = abs(element.number("length")) * _METRES.get(unit, 1e3) / 1e3 or 1
         name = code or element.text("geometry") or element.text("spacing") or element.name
         self._add_line(series, self._types.name_for(series, name, km), km)
+        if series.blur > _NOISY or abs(element.admittances[1]).max() > _NOISY_S:
+            remark = "jumpers so small that OpenDSS's own solution loses digits"
+            self.draft.note(remark, element.name)
 
     def _add_line(self, series: Series, kind: str, km: float) -> None:
         entry = series.link | {"type": kind, "length_m": km * 1e3}

@@ -7,6 +7,7 @@ from hpfcli.importers.draft import Draft, Options, Unsupported
 from hpfcli.importers.opendss.branches import BranchImporter
 from hpfcli.importers.opendss.crashes import traced
 from hpfcli.importers.opendss.element import Element
+from hpfcli.importers.opendss.forming import forms_grid
 from hpfcli.importers.opendss.generation import add_as_inverter, add_generation
 from hpfcli.importers.opendss.loads import add_load
 from hpfcli.importers.opendss.process import EngineStopped, engine_process
@@ -42,12 +43,12 @@ def _draft(solved: Solved, options: Options) -> Draft:
     draft.reference, draft.unchecked = solved.voltages, solved.unchecked
     draft.nominal_v, draft.places = solved.nominal_v, solved.places
     draft.dropped = dict.fromkeys(solved.unknown, "hpf has no such element")
-    inverters = [each for each in solved.elements if options.inverters and each.kind in INVERTERS]
+    inverters = [each for each in solved.elements if options.inverters and _follows_grid(each)]
     branches, spectra = BranchImporter(draft, solved), Spectra(solved, draft)
     # Sources come first, so that they keep their names.
     for element in sorted(solved.elements, key=lambda each: each.kind != "vsource"):
         try:
-            if not (options.inverters and element.kind in INVERTERS):
+            if not (options.inverters and _follows_grid(element)):
                 _add(draft, element, branches, spectra)
         except Unsupported as reason:
             draft.dropped[element.full_name] = str(reason)
@@ -60,6 +61,10 @@ def _draft(solved: Solved, options: Options) -> Draft:
         for element in inverters:
             add_as_inverter(draft, element, nominal_v)
     return draft
+
+
+def _follows_grid(element: Element) -> bool:
+    return element.kind in INVERTERS and not forms_grid(element)
 
 
 def _add(draft: Draft, element: Element, branches: BranchImporter, spectra: Spectra) -> None:

@@ -88,9 +88,9 @@ class Element:
         self.all_buses = buses
         self.buses = [bus.partition(".")[0].strip().lower() for bus in read["buses"]]
         self.numbers = np.reshape(read["numbers"], (len(self.buses), -1))
-        self.conductors = self.numbers.shape[1]
         self.voltages = as_complex(read.get("voltages", ""))
         self.currents = as_complex(read.get("currents", ""))
+        self.conductors = self.numbers.shape[1]
         self.open = np.zeros(self.numbers.shape, bool)
         for terminal, conductor in read["open"]:
             self.open[terminal, conductor] = True
@@ -108,7 +108,8 @@ class Element:
 
     @property
     def is_delta(self) -> bool:
-        return self.values.get("conn") in ("delta", "ll")
+        """An induction machine has no conductor for a star point, however it is connected."""
+        return self.values.get("conn") in ("delta", "ll") or self.kind == "indmach012"
 
     @cached_property
     def ends(self) -> list[End]:

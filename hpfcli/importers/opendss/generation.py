@@ -13,6 +13,7 @@ from hpfcli.case.schema.connection import ABC, GROUND
 from hpfcli.importers.draft import Draft, Entry
 from hpfcli.importers.inverters import add_inverter
 from hpfcli.importers.opendss.element import Element, written
+from hpfcli.importers.opendss.forming import add_forming_source, forms_grid
 from hpfcli.importers.opendss.injections import add_injection
 from hpfcli.importers.opendss.shunt import UNFED, Shunt, parallel_circuit
 from hpfcli.importers.opendss.spectra import Spectra
@@ -29,6 +30,10 @@ def add_generation(draft: Draft, element: Element, spectra: Spectra) -> None:
     shunt = Shunt(element)
     if shunt.is_dead:
         draft.note(UNFED, element.name)
+        return
+    if forms_grid(element):
+        add_forming_source(draft, element)
+        _add_emission(draft, shunt, spectra.phasors(element.text("spectrum")))
         return
     matrix = element.harmonic_admittance
     circuits = [_circuit(-matrix[pair]) for pair in shunt.pairs]
@@ -56,7 +61,8 @@ def _circuit(admittance: complex) -> Entry:
     return {"harmonic_circuit": parallel_circuit(admittance)}
 
 
-def _laws(element: Element) -> list[Entry]:
+def _laws(shunt: Shunt) -> list[Entry]:
+    element = shunt.element
     model = element.values.get("model")
     if model == _CONSTANT_IMPEDANCE:
         return [{}]
@@ -70,7 +76,10 @@ def _at_fundamental(draft: Draft, shunt: Shunt) -> tuple[Entry, list[complex]]:
     """A voltage law, and each branch's admittance at rated voltage, that give the solved state."""
     element = shunt.element
     solved = element.currents[: element.phases]
-    for law in _laws(element):
+    if _star_floats(shunt):  # constant powers would not settle its voltage
+        draft.note("frozen at their solved impedance, as their star point floats", element.name)
+        return {}, (solved / shunt.voltages).tolist()
+    for law in _laws(shunt):
         unit = shunt.drawn(law, 1 + 0j)
         at_phases = (shunt.incidence @ unit)[: element.phases]
         admittance = _without_noise(np.vdot(at_phases, solved) / np.vdot(at_phases, at_phases))
@@ -78,6 +87,14 @@ def _at_fundamental(draft: Draft, shunt: Shunt) -> tuple[Entry, list[complex]]:
             return law, [admittance] * len(unit)
     draft.note("frozen at the power that each of their phases was solved with", element.name)
     return _POWER, (_branch_kva(shunt).conj() * 1e3 / shunt.rated_v**2).tolist()
+
+
+def _star_floats(shunt: Shunt) -> bool:
+    element = shunt.element
+    if element.is_delta or not shunt.is_one_entry or shunt.end.labels[-1] == GROUND:
+        return False
+    in_star = abs(element.currents[: element.phases].sum())
+    return bool(shunt.voltages.all() and in_star < _NUMERICAL_AID * 10 * abs(element.currents[0]))
 
 
 def _without_noise(value: complex) -> complex:

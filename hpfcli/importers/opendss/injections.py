@@ -14,10 +14,10 @@ _NOTHING = 1e-9
 
 def add_injection(draft: Draft, name: str, end: End, currents: dict[int, Array]) -> None:
     """`currents[order]` flow into the conductors of `end`, which may repeat or be ground."""
-    labels = [label for label in dict.fromkeys(end.labels) if label != GROUND]
+    labels, incidence = _conductors(end)
     if not (labels and currents):
         return
-    table = np.array(list(currents.values())) @ np.equal.outer(end.labels, labels)
+    table = np.array(list(currents.values())) @ incidence
     noise = _NOTHING * abs(table).max()
     if not (used := abs(table).max(axis=0) > noise).any():
         return
@@ -45,21 +45,22 @@ def _rows(h: int, phasors: Array, labels: list[str], noise: float) -> list[Entry
     return [row(phasor) | {"phase": label} for label, phasor in zip(labels, phasors, strict=True)]
 
 
-def add_admittance(draft: Draft, name: str, near: End, far: End, table: dict[int, Array]) -> None:
-    """`table[order]` couples branches between two ends at one node. It need have no inverse."""
-    labels = [label for label in dict.fromkeys(near.labels + far.labels) if label != GROUND]
-    incidence = np.equal.outer(near.labels, labels) * 1.0 - np.equal.outer(far.labels, labels)
+def add_admittance(draft: Draft, name: str, end: End, table: dict[int, Array]) -> bool:
+    """`table[order]` is a nodal matrix of the conductors of `end`. False if it comes to nothing."""
+    labels, incidence = _conductors(end)
     rows = [
-        {
-            "h": h,
-            "from_h": h,
-            "phase": labels[i],
-            "from_phase": labels[j],
-            "g_s": y.real,
-            "b_s": y.imag,
-        }
+        {"h": h, "from_h": h, "phase": labels[i], "from_phase": labels[j]}
+        | {"g_s": y.real, "b_s": y.imag}
         for h, matrix in table.items()
         for (i, j), y in np.ndenumerate(incidence.T @ matrix @ incidence)
-        if y
+        if abs(y) > 1e-13 * abs(matrix).max() + 1e-11
     ]
-    draft.add("devices", name, near.wye(labels, GROUND) | {"coupling": rows})
+    if rows:
+        draft.add("devices", name, end.wye(labels, GROUND) | {"coupling": rows})
+    return bool(rows)
+
+
+def _conductors(end: End) -> tuple[list[str], Array]:
+    """Each once and without ground, and which of the end's own they are."""
+    labels = [label for label in dict.fromkeys(end.labels) if label != GROUND]
+    return labels, np.array([[own == label for label in labels] for own in end.labels], float)

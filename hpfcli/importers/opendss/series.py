@@ -1,6 +1,7 @@
 """A line, reactor, capacitor or fault as coupled branches, from the engine's matrices."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class Series:
         return np.linalg.inv(self.admittance(order))
 
     @property
+    def is_branches(self) -> bool:
+        """Whether what flows in at one end flows out at the other."""
+        size = self.element.conductors
+        own = self.element.admittances[1][:size, :size]
+        return self.pairs is not None or close(self.admittance(1), own, 1e-5)
+
+    @cached_property
     def blur(self) -> float:
         """The share of its impedance that the engine's inversion may have lost."""
         matrices = np.array(list(map(self.admittance, self.element.admittances)))

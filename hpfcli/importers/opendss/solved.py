@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from hpfcli.arrays import Array
 from hpfcli.case.bounds import MAX_ORDER
 from hpfcli.case.inputs import note_inputs
 from hpfcli.errors import Fault, InputError, NoSolutionError
@@ -36,7 +36,7 @@ _KEYS = {
     "generator": _GENERATION,
     "pvsystem": f"{_GENERATION} controlmode",
     "storage": f"{_GENERATION} controlmode",
-    "indmach012": "kv conn",
+    "indmach012": "kv",
 }
 _METERS = ("monitor", "energymeter", "sensor", "fmonitor")
 _CONTROLS = ("fuse", "relay", "recloser", "gendispatcher", "storagecontroller")
@@ -159,7 +159,7 @@ class Solved:
         for element, matrix in zip(generation, self._admittances(2, generation), strict=True):
             element.harmonic_admittance = matrix.real + 2j * matrix.imag
 
-    def _admittances(self, order: int, elements: list[Element]) -> list[Any]:
+    def _admittances(self, order: int, elements: list[Element]) -> list[Array]:
         places = [each.position for each in elements]
         read = self._engine.ask("admittances", order, places) if elements else []
         return [

@@ -30,7 +30,8 @@ def _turns(element: Element, step_deg: float, spectra: Spectra) -> dict[int, Arr
         direction = _DIRECTIONS[element.text("sequence")[0]]
         found[1] = np.exp(1j * np.radians(angle - direction * lags))
     for h, phasor in spectra.phasors(element.text("spectrum"), own).items():
-        factor = {"p": 1, "z": 0}.get(element.text("scantype")[0], h / own)
+        natural = h if element.kind == "isource" else h / own
+        factor = {"p": 1, "z": 0}.get(element.text("scantype")[0], natural)
         found[h] = phasor * np.exp(1j * np.radians(h / own * angle - factor * lags))
     return found
 
@@ -115,7 +116,10 @@ def _impedances(draft: Draft, element: Element) -> Entry:
     if zero is None:
         entry |= {"neutral": FLOATING} if set(element.ends[1].labels) == {GROUND} else {}
         if abs(positive / complex(element.number("r1"), element.number("x1")) - 1) > 1e-3:
-            remark = "sources whose huge Z0 makes OpenDSS round away part of Z1, which is matched"
+            remark = (
+                "sources whose huge Z0 makes OpenDSS lose part of Z1; that is matched, so give X0 "
+                "no more than 1e6 ohms"
+            )
             draft.note(remark, element.name)
     elif not _is_passive(zero):
         entry |= {"r0_ohm": zero.real, "x0_ohm": zero.imag}

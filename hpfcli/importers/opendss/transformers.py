@@ -126,8 +126,8 @@ def _without_series_winding(
     That replaces the first of the `windings`. These are the impedances that go with it.
     """
     series, common = windings[:2]
-    if common.is_delta or series.kv < common.kv:
-        raise Unsupported("its common winding is a delta, or has the higher voltage")
+    if common.is_delta:
+        raise Unsupported("its common winding is a delta")
     own_kv = series.kv - common.kv or series.kv * 1e-4
     pairs = _between_coils(pairs, common.kv / own_kv)
     turns = own_kv * series.tap + common.kv * common.tap

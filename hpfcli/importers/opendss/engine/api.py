@@ -13,7 +13,8 @@ class EngineError(Exception):
     """The engine, or what guards it, refuses something."""
 
     def __init__(self, message: str, number: int = 0) -> None:
-        super().__init__(" ".join(message.split()))
+        cause = message.rpartition("Error Description:")[2].partition("Probable Cause:")[0]
+        super().__init__(" ".join(cause.split()))
         self.number = number
 
 

@@ -27,6 +27,7 @@ from hpfcli.importers.opendss.engine.words import (
 Place = tuple[str, int]  # file and line
 
 _CONTROLS_NOT_SETTLED, _DEFINED_TWICE = 485, 266
+_FAULT_STUDY = 9
 _DEEPEST_REDIRECT = 100
 # What each of these does to the circuit, without its report or its threads
 _STAND_INS = {"estimate": "allocateloads", "solveall": "solve", "clearall": "clear"}
@@ -212,4 +213,8 @@ class Runner:
                 kept.append(f"{key}={self._with_files_found(word)}")
             elif key == "datapath" and (folder := find(self._resolve(word.text))).is_dir():
                 os.chdir(folder)
-        self.run_patiently(" ".join([command, *kept]))
+        if kept:
+            self.engine.run(" ".join(["set", *kept]))
+        # A fault study leaves the circuit as it is, and crashes the engine on some.
+        if command == "solve" and self.engine.call("Solution_Get_Mode") != _FAULT_STUDY:
+            self.run_patiently("solve")

@@ -5,6 +5,7 @@ Answers are plain data. Arrays of complex numbers are their bytes, in hexadecima
 
 import os
 import sys
+from array import array
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from hpfcli.importers.opendss.engine.api import Engine, Object
 from hpfcli.importers.opendss.engine.runner import Place, Runner
 
 _WHOLE_MATRIX = 2
-_TOLERANCES = (1e-10, 1e-8, 1e-6, 1e-4)
+_AT_REST, _AT_REST_V = 1e-4, 1e-3  # of a voltage, and beyond that, in one iteration
 # A change of mode would put these, and what they switch, back as they were at the start.
 _SWITCHING = ("capcontrol", "swtcontrol", "relay", "recloser", "fuse")
 
@@ -31,6 +32,7 @@ class Session:
         self.runner = Runner(engine, at_line)
         self.objects: list[Object] = []
         self.frequency_hz = 0.0
+        self._enabled: list[bool] = []
 
     def run(self, path: str, most_commands: int = sys.maxsize) -> dict[str, Any]:
         self.runner.most_commands = most_commands
@@ -59,18 +61,31 @@ class Session:
         self.frequency_hz = engine.call("Solution_Get_Frequency")
         engine.run("set maxiterations=1000 maxcontroliter=500")
         has_settled = self.runner.run_patiently("solve")
-        engine.run("set controlmode=off")
+        engine.run(f"set controlmode=off basefrequency={self.frequency_hz!r}")
+        self._enabled = [each.get("enabled").startswith(("y", "t")) for each in self.objects]
+        for each in self.objects:
+            if each.kind in _SWITCHING:
+                each.set("enabled", False)
         return {
             "frequency_hz": self.frequency_hz,
             "left_mode": left_mode,
             "has_settled": has_settled,
-            "converged": any(map(self._converges, _TOLERANCES)),
+            "converged": self._converges(),
             "neglects_load_y": engine.ask("get neglectloady").lower().startswith(("y", "t")),
         }
 
-    def _converges(self, tolerance: float) -> bool:
-        self.engine.run(f"solve tolerance={tolerance}")
-        return bool(self.engine.call("Solution_Get_Converged"))
+    def _converges(self) -> bool:
+        """The engine's own test also fails on rounding noise, and on dead buses with no base."""
+        self.engine.run("solve tolerance=1e-10")
+        if self.engine.call("Solution_Get_Converged"):
+            return True
+        before = _phasors(self.engine.doubles("Circuit_Get_AllBusVolts"))
+        self.engine.run("solve maxiterations=1")
+        after = _phasors(self.engine.doubles("Circuit_Get_AllBusVolts"))
+        return all(
+            abs(new - old) <= _AT_REST * abs(new) + _AT_REST_V
+            for old, new in zip(before, after, strict=True)
+        )
 
     def buses(self) -> dict[str, Any]:
         engine, base_kv = self.engine, {}
@@ -86,10 +101,10 @@ class Session:
     def elements(self, keys: dict[str, list[str]]) -> list[dict[str, Any]]:
         """Those of the classes in `keys` come with these properties and their solved state."""
         found = []
-        for each in self.objects:
+        for each, enabled in zip(self.objects, self._enabled, strict=True):
             entry = {
                 "full_name": f"{each.class_name}.{each.name}",
-                "enabled": each.get("enabled").startswith(("y", "t")),
+                "enabled": enabled,
                 "place": self.runner.places.get(f"{each.kind}.{each.name}"),
             }
             if entry["enabled"] and each.kind in keys:
@@ -103,15 +118,11 @@ class Session:
 
     def harmonics(self, orders: list[int]) -> list[str]:
         """The voltages at each order. The engine stays in its harmonic mode."""
-        for each in self.objects:
-            if each.kind in _SWITCHING:
-                each.set("enabled", False)
-        self.engine.run("solve")
-        per_order = self.frequency_hz / float(self.engine.ask("get basefrequency"))
+        self.engine.call("Solution_Set_Converged", True)
         self.engine.run("set mode=harmonics controlmode=off")
         voltages = []
         for order in orders:
-            self.engine.run(f"solve harmonics=[{order * per_order!r}]")
+            self.engine.run(f"solve harmonics=[{order}]")
             voltages.append(self._voltages())
         return voltages
 
@@ -129,6 +140,11 @@ class Session:
         self.engine.call("Solution_Set_Frequency", order * self.frequency_hz)
         self.engine.call("Solution_BuildYMatrix", _WHOLE_MATRIX, False)
         return [self.objects[place].doubles("YPrim").hex() for place in places]
+
+
+def _phasors(content: bytes) -> list[complex]:
+    parts = array("d", content)
+    return list(map(complex, parts[::2], parts[1::2]))
 
 
 def _open_conductors(element: Object) -> list[tuple[int, int]]:

@@ -25,10 +25,16 @@ Parameter = tuple[str, Word]  # the name is empty for an unnamed value
 
 
 def quoted(text: str) -> Word:
-    """As one word, which the engine takes as it stands."""
+    """As one value, which the engine takes as it stands."""
+    if text.startswith("@"):
+        raise EngineError(f"'{text[:60]}' is not defined, or stands for another variable")
+    return _in_quotes(text)
+
+
+def _in_quotes(text: str) -> Word:
     quote = next((start for start, end in _CLOSING.items() if end not in text), None)
-    if quote is None or text.startswith("@"):
-        raise EngineError(f"'{text[:60]}' cannot be used as a name")
+    if quote is None:
+        raise EngineError(f"'{text[:60]}' holds every kind of closing quote")
     return Word(text, quote)
 
 
@@ -70,7 +76,7 @@ def _word(line: str, start: int, separator: str) -> tuple[Word, int, str]:
 
 
 def joined(given: Sequence[Parameter]) -> str:
-    return " ".join(f"{quoted(name)}={word}" if name else str(word) for name, word in given)
+    return " ".join(f"{_in_quotes(name)}={word}" if name else str(word) for name, word in given)
 
 
 def expand(word: str, names: list[str]) -> str | None:
