@@ -23,6 +23,10 @@ _METRES = {
     "cm": 0.01,
     "mm": 1e-3,
 }
+_FAILED_FILTER = (
+    "filters whose matrix OpenDSS gets wrong at most orders; that is matched, so give Cuf or kvar "
+    "in place of CMatrix"
+)
 _NOTHING_S = 1e-11
 _NOISY, _NOISY_S = 1e-5, 1e9
 _SINGULAR = 0.1  # an impedance that is blurred by this share is not known
@@ -65,6 +69,8 @@ class BranchImporter:
             else:
                 remark = "left out, as no current flows in them in OpenDSS"
             self.draft.note(remark, element.full_name)
+            if element.kind == "capacitor" and not series.is_branches:
+                self.draft.note(_FAILED_FILTER, element.full_name)
 
     def _line(self, series: Series) -> None:
         element = series.element

@@ -29,7 +29,8 @@ def add_forming_source(draft: Draft, element: Element) -> None:
         z = 1 / complex(max(y.real, 0), y.imag / h)
         no_path = {"r0_ohm": _OPEN * abs(z), "x0_ohm": 0.0} if element.is_delta else {}
         rows.append({"h": h, "r_ohm": z.real, "x_ohm": z.imag} | no_path)
-    entry = end.wye(end.labels[:3], GROUND) | {
+    entry = end.wye(end.labels[:3], GROUND)
+    entry |= {
         "voltage_ln_v": abs(emf),
         "angle_deg": angle_deg(emf),
     }

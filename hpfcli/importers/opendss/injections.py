@@ -48,12 +48,14 @@ def _rows(h: int, phasors: Array, labels: list[str], noise: float) -> list[Entry
 def add_admittance(draft: Draft, name: str, end: End, table: dict[int, Array]) -> bool:
     """`table[order]` is a nodal matrix of the conductors of `end`. False if it comes to nothing."""
     labels, incidence = _conductors(end)
+    every = np.array(list(table.values()))
+    reduced = incidence.T @ every @ incidence
+    reduced[abs(reduced) < 1e-13 * abs(every).max() + 1e-11] = 0
     rows = [
         {"h": h, "from_h": h, "phase": labels[i], "from_phase": labels[j]}
-        | {"g_s": y.real, "b_s": y.imag}
-        for h, matrix in table.items()
-        for (i, j), y in np.ndenumerate(incidence.T @ matrix @ incidence)
-        if abs(y) > 1e-13 * abs(matrix).max() + 1e-11
+        | {"g_s": matrix[i, j].real, "b_s": matrix[i, j].imag}
+        for h, matrix in zip(table, reduced, strict=True)
+        for i, j in np.argwhere(reduced.any(axis=0))
     ]
     if rows:
         draft.add("devices", name, end.wye(labels, GROUND) | {"coupling": rows})

@@ -50,8 +50,10 @@ class Series:
     def is_branches(self) -> bool:
         """Whether what flows in at one end flows out at the other."""
         size = self.element.conductors
-        own = self.element.admittances[1][:size, :size]
-        return self.pairs is not None or close(self.admittance(1), own, 1e-5)
+        return self.pairs is not None or all(
+            close(self.admittance(order), matrix[:size, :size], 1e-5)
+            for order, matrix in self.element.admittances.items()
+        )
 
     @cached_property
     def blur(self) -> float:

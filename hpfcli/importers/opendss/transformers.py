@@ -63,12 +63,15 @@ def add_transformer(draft: Draft, element: Element) -> None:
 
 
 def _leakage_keys(pairs: Pairs) -> Entry:
-    if len(pairs) > len(_SUFFIXES):
-        raise Unsupported("it has more than three windings")
     keys: Entry = {}
     for pair, z in pairs.items():
-        keys |= {f"r{_SUFFIXES[pair]}_percent": z.real, f"x{_SUFFIXES[pair]}_percent": z.imag}
-    return keys
+        if pair in _SUFFIXES:
+            keys |= {f"r{_SUFFIXES[pair]}_percent": z.real, f"x{_SUFFIXES[pair]}_percent": z.imag}
+        else:
+            row = {"between": [pair[0] + 1, pair[1] + 1], "r_percent": z.real, "x_percent": z.imag}
+            keys.setdefault("further_pairs", []).append(row)
+    is_odd = any(z.real < 0 or z.imag <= 0 for z in pairs.values())
+    return keys | {"equivalent": is_odd or None}
 
 
 def _units(element: Element, windings: list[_Winding], entry: Entry) -> list[Entry]:

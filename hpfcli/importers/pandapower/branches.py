@@ -118,7 +118,9 @@ def add_line(tables: Tables, row: Row) -> None:
         shunt_mva += charging_mva
     if shunt_mva:
         _add_end_shunts(tables, row.name, ends, shunt_mva, shunt_mva)
-        draft.note("lines with a shunt of its own at each end, for their loss or charging", row.name)
+        draft.note(
+            "lines with a shunt of its own at each end, for their loss or charging", row.name
+        )
 
 
 def add_switch(tables: Tables, row: Row) -> None:
@@ -154,6 +156,8 @@ def _add_unequal_part(tables: Tables, row: Row, admittance_mva: complex) -> None
     near, far = tables.voltage_pu(row["from_bus"]), tables.voltage_pu(row["to_bus"])
     if near and far:
         mva = far * (admittance_mva * (far - near)).conjugate()
-        add_power(tables, tables.node(row, "to_bus"), f"{row.name}.back", mva, harmonic_model="none")
+        add_power(
+            tables, tables.node(row, "to_bus"), f"{row.name}.back", mva, harmonic_model="none"
+        )
         remark = "impedances unlike in their two directions, with the solved difference as a load"
         tables.draft.note(remark, row.name)

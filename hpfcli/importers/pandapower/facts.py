@@ -13,7 +13,9 @@ _BLOCKED = 1e-9  # of its full susceptance, a reactor whose thyristors do not co
 def _reactances(tables: Tables, row: Row) -> dict[str, float]:
     """By name, those of the fixed capacitor and of the reactor at its firing angle."""
     key = "thyristor_firing_angle_degree"
-    is_controlled = row.get("controllable") and not tables.is_dead(row.get("bus", row.get("to_bus")))
+    is_controlled = row.get("controllable") and not tables.is_dead(
+        row.get("bus", row.get("to_bus"))
+    )
     angle = radians(tables.result(row)[key] if is_controlled else row[key])
     conducting = (2 * (pi - angle) + sin(2 * angle)) / pi
     tables.draft.note(FROZEN, row.name)

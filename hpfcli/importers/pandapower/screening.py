@@ -83,7 +83,9 @@ def _screen_object(value: dict[str, Any], place: str, is_cut: bool) -> Any:
     is_encoded = name in _ENCODED.get(module, ())
     is_numpy_function = is_cut and (module, name) == ("numpy", "function")  # as in a time series
     if not is_encoded and name not in _PLAIN.get(module, ()):
-        if not (_CUT_MODULES.fullmatch(module) or name in _CUT.get(module, ()) or is_numpy_function):
+        if not (
+            _CUT_MODULES.fullmatch(module) or name in _CUT.get(module, ()) or is_numpy_function
+        ):
             named = f"{module[:80]}.{name[:80]}"
             raise Refused(f"{subject} names {named!a}, which is not among pandapower's plain data")
         _screen(list(value.values()), place, True)

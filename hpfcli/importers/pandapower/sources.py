@@ -91,7 +91,9 @@ def add_generator(tables: Tables, row: Row) -> None:
         entry["x_subtransient_percent"] = 100 * row["xdss_pu"]
         entry["r_over_x"] = None if row.get("rdss_ohm") is None else ohm.real / ohm.imag
     else:
-        draft.note("no sn_mva and xdss_pu, so a subtransient reactance of 15 % is assumed", row.name)
+        draft.note(
+            "no sn_mva and xdss_pu, so a subtransient reactance of 15 % is assumed", row.name
+        )
     entry["p_kw"] = mva.real * 1e3
     if voltage and abs(abs(voltage) - row["vm_pu"]) > _AT_SETPOINT_PU:
         entry["q_kvar"] = mva.imag * 1e3

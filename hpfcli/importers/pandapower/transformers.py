@@ -39,7 +39,9 @@ def add_transformer(tables: Tables, row: Row) -> None:
     row = at_its_tap(tables, row)
     uk, r = row["vk_percent"], row["vkr_percent"]
     entry: Entry = {"rated_kva": row["sn_mva"] * 1e3 * row.get("parallel", 1)}
-    entry |= {"uk_percent": uk, "r_percent": r} if uk > abs(r) else _impedance_keys("", _percent(uk, r))
+    entry |= (
+        {"uk_percent": uk, "r_percent": r} if uk > abs(r) else _impedance_keys("", _percent(uk, r))
+    )
     taps = {side: tap_factor(tables, row, side) for side in ("hv", "lv")}
     letters, windings = _windings(tables, row, taps, [0, row.get("shift_degree", 0.0)])
     entry |= _zero_sequence(tables, row, letters)

@@ -74,7 +74,11 @@ class NodeFlow:
                 least_va = _REACTIVE_UNIT * self._own[self._held]
                 self._holding.reactive = -self._mismatch[self._held].imag / self._rated_va
                 self._holding.reactive_unit = np.maximum(1, least_va / self._rated_va)
-                return self._pattern @ level if near is None else near + self._pattern @ (level - first)
+                return (
+                    self._pattern @ level
+                    if near is None
+                    else near + self._pattern @ (level - first)
+                )
         return None
 
     def _solve(self, level: Array, angles_first: bool) -> Array | None:
