@@ -66,6 +66,7 @@ def _is_physical(transformer: Transformer) -> bool:
     if not transformer.equivalent:
         return True
     impedances = [*leakages(transformer), *leakages(transformer, zero=True)]
+    impedances += [complex(pair.r_percent, pair.x_percent) for pair in transformer.further_pairs]
     return all(min(z.real, z.imag) >= 0 for z in impedances)
 
 
@@ -86,9 +87,9 @@ def _core(owner: int, transformer: Transformer, wiring: Wiring) -> _Core:
         coils[1:], volts[1:] = [[coils[1][0]], [coils[1][1][::-1]]], [volts[1] / 2] * 2
         z23 = complex(2 * z12.real, 0.8 * z12.imag)
         z12 = z13 = complex(1.5 * z12.real, 1.2 * z12.imag)
-    legs, shared = len(coils[0]), (z12 + z13 - z23) / 2
-    if len(volts) == 3:
-        per_unit = np.array([[z12, shared], [shared, z13]])
+    legs = len(coils[0])
+    if len(volts) > 2:
+        per_unit = _against_first(transformer, len(volts), [z12, z13, z23])
         per_unit = per_unit if legs == 1 else np.kron(np.eye(legs), per_unit)
     else:
         per_unit = from_sequences(z12, leakages(transformer, zero=True)[0], legs)
@@ -103,6 +104,17 @@ def _core(owner: int, transformer: Transformer, wiring: Wiring) -> _Core:
         )
     start, end = np.array(coils).T
     return _Core(owner, start, end, np.array(volts), per_unit / leg_va, magnetising)
+
+
+def _against_first(transformer: Transformer, count: int, first_three: list[complex]) -> Array:
+    """From the impedance of each pair of coils, to the matrix of the others against the first."""
+    pairs = np.zeros((count, count), complex)
+    pairs[(0, 0, 1), (1, 2, 2)] = first_three
+    for pair in transformer.further_pairs:
+        one, other = pair.between
+        pairs[one - 1, other - 1] = complex(pair.r_percent, pair.x_percent) / 100
+    pairs = pairs + pairs.T
+    return (pairs[:1, 1:] + pairs[1:, :1] - pairs[1:, 1:]) / 2
 
 
 def _coils(winding: Winding, first: Winding, wiring: Wiring) -> list[tuple[int, int]]:

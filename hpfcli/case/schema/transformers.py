@@ -1,13 +1,14 @@
 """Transformers."""
 
 import re
+from itertools import combinations
 from math import sqrt
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from hpfcli.case.schema.connection import FLOATING, RatedTerminal
-from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Number, Positive
+from hpfcli.case.schema.fields import AnyCase, Element, NonNegative, Number, Positive, Schema
 from hpfcli.case.schema.series import Resistance
 
 _VECTOR_GROUP = re.compile(r"(d|yn?|zn?)(d|yn?|zn?)(\d\d?)(?:(d|yn?|zn?)(\d\d?))?")
@@ -82,8 +83,16 @@ class Winding(RatedTerminal):
         return self
 
 
+class WindingPair(Schema):
+    """The short-circuit impedance between a fourth or later winding and an earlier one."""
+
+    between: list[int] = Field(min_length=2, max_length=2, description="Such as `[1, 4]`.")
+    x_percent: Number = Field(description="Reactance.")
+    r_percent: Number = Field(0, description="Resistance.")
+
+
 class Transformer(Element):
-    """Two or three windings, on one or three phases. Impedances are on `rated_kva`."""
+    """Two or more windings, on one or three phases. Impedances are on `rated_kva`."""
 
     rated_kva: Positive = Field(description="Rated power, of all phases.")
     vector_group: str | None = Field(
@@ -91,7 +100,7 @@ class Transformer(Element):
         description="Such as `Dyn11` or `YNyn0d1`, first winding first. It sets each winding's "
         "`connection` and `clock`, and leaves a star point without `n` floating.",
     )
-    windings: list[Winding] = Field(min_length=2, max_length=3, description="Its sides.")
+    windings: list[Winding] = Field(min_length=2, max_length=12, description="Its sides.")
     equivalent: bool = Field(
         False,
         description="It is part of a reduced network, or one leg of a star equivalent, so its "
@@ -104,6 +113,9 @@ class Transformer(Element):
     r13_percent: Resistance = Field(0, description="Resistance, windings 1-3.")
     x23_percent: Reactance | None = Field(None, description="Reactance, windings 2-3.")
     r23_percent: Resistance = Field(0, description="Resistance, windings 2-3.")
+    further_pairs: list[WindingPair] = Field(
+        [], description="With more than three windings: one row for each further pair."
+    )
     x0_percent: Reactance | None = Field(
         None, description="Zero-sequence reactance, windings 1-2, if it differs."
     )
@@ -196,7 +208,7 @@ class Transformer(Element):
         if not self.z12_pu:
             raise ValueError("x_percent and r_percent are both zero")
         count, first = len(self.windings), self.windings[0]
-        if len(self.given("x13_percent", "x23_percent")) != 2 * (count - 2):
+        if len(self.given("x13_percent", "x23_percent")) != 2 * (count > 2):
             raise ValueError(
                 "x13_percent and x23_percent go with a third winding, which needs both"
             )
@@ -204,7 +216,7 @@ class Transformer(Element):
             raise ValueError("magnetising_winding names a winding that it does not have")
         if any(winding.coils != first.coils for winding in self.windings):
             raise ValueError("the windings must all be single-phase or all three-phase")
-        if any(w.centre_tap for w in self.windings) and (first.centre_tap or count == 3):
+        if any(w.centre_tap for w in self.windings) and (first.centre_tap or count > 2):
             raise ValueError("only the second of two windings can have a centre tap")
         if self.given("x0_percent", "r0_percent") and first.coils != 3:
             raise ValueError("x0_percent and r0_percent are for three-phase windings")
@@ -219,6 +231,21 @@ class Transformer(Element):
                     f"winding {number} ({winding.connection} against {first.connection}) needs an "
                     f"{'odd' if odd else 'even'} clock number: check vector_group or clock"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_further_pairs(self) -> Self:
+        numbers = range(1, len(self.windings) + 1)
+        needed = [[i, j] for i, j in combinations(numbers, 2) if j > 3]
+        if sorted(sorted(pair.between) for pair in self.further_pairs) != needed:
+            listed = ", ".join(f"{i}-{j}" for i, j in needed) or "none"
+            raise ValueError(f"further_pairs needs one row for each of these pairs: {listed}")
+        if needed and (keys := self.sequence_keys + self.given("x0_percent", "r0_percent")):
+            raise ValueError(f"{keys[0]} is for two or three windings")
+        if not self.equivalent and any(
+            pair.x_percent <= 0 or pair.r_percent < 0 for pair in self.further_pairs
+        ):
+            raise ValueError("further_pairs has a negative or zero value, and no `equivalent`")
         return self
 
     @model_validator(mode="after")

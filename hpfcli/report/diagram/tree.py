@@ -95,7 +95,7 @@ def _joins(case: Case, off: dict[Any, None]) -> Iterator[tuple[list[str], Item]]
         for position, element in enumerate(getattr(case, section)):
             item = Item(_SYMBOLS.get(section, ""), [], (section, position) in off)
             if section == "transformers":
-                item.symbol = "three windings" if len(element.windings) == 3 else "transformer"
+                item.symbol = "three windings" if len(element.windings) > 2 else "transformer"
                 item.text = [element.name, _rating(element.rated_kva, "VA")]
                 item.text += filter(None, [element.vector_group])
             elif section == "switches":
