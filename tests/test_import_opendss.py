@@ -189,12 +189,12 @@ def test_import_writes_nothing_else_and_starts_nothing(hpf, tmp_path):
 
 
 def test_leaving_out_an_element_needs_the_flag(hpf, tmp_path):
-    (tmp_path / "c.dss").write_text(HEAD + "new generator.diesel bus1=a kv=11 kw=900\n")
+    (tmp_path / "c.dss").write_text(HEAD + "new vccs.pv bus1=a.1 vrated=6350 prated=50000\n")
     refusal = hpf("import", "c.dss", "-o", "case.yaml", code=2).stderr
-    assert "Generator.diesel: cannot be carried over" in refusal
+    assert "VCCS.pv: cannot be carried over" in refusal
     assert not (tmp_path / "case.yaml").exists()
     warnings = hpf("import", "c.dss", "-o", "case.yaml", "--allow-drop").stderr
-    assert "as hpf has no such element: Generator.diesel" in warnings
+    assert "as hpf has no such element: VCCS.pv" in warnings
     assert "the circuit was changed" in warnings
 
 

@@ -81,7 +81,8 @@ def nominal_voltages(case: Case, nodes: dict[str, int]) -> Array:
     A level takes its voltage from `nodes`, else from the first source (or grid-forming
     converter) that reaches it, or from the winding through which that does.
     """
-    seeds = [(source.node, source.emf_v) for source in case.sources]
+    sources = sorted(case.sources, key=lambda source: source.is_in_series)
+    seeds = [(source.node, source.level_v) for source in sources]
     seeds += [(cider.node, cider.voltage_ln_v) for cider in case.ciders if cider.voltage_ln_v]
     if len(seeds) == 1 and not (case.transformers or case.nodes):
         return np.full(len(nodes), seeds[0][1], float)

@@ -19,7 +19,9 @@ class Survey:
         self.case, self.nodes, self.nominal_v = case, nodes, nominal_v
         # What sets a voltage, with its node and that voltage
         self.feeders: list[tuple[Subject, str, float]] = [
-            (("sources", i), each.node, each.emf_v) for i, each in enumerate(case.sources)
+            (("sources", i), each.node, each.level_v)
+            for i, each in enumerate(case.sources)
+            if not each.is_in_series
         ]
         self.feeders += [
             (("ciders", i), each.node, each.voltage_ln_v)

@@ -77,6 +77,16 @@ class Source(Terminal, Element):
         return self.voltage_ln_v or (self.voltage_ll_v or 0) / sqrt(3)
 
     @property
+    def is_in_series(self) -> bool:
+        return self.to_phases is not None and set(self.to_phases) != set(self.live)
+
+    @property
+    def level_v(self) -> float:
+        """The voltage to ground that it gives its node, unless it is in series."""
+        is_delta = self.to_phases is not None and not self.is_in_series
+        return self.emf_v / sqrt(3) if is_delta else self.emf_v
+
+    @property
     def conductors(self) -> tuple[str, ...]:
         """Those that it names, at either end of its phases."""
         ends = (*self.live, *(self.to_phases or [self.star]))

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from hpfcli.errors import InputError
 from hpfcli.importers.draft import Draft, Options, Unsupported
 from hpfcli.importers.opendss.branches import BranchImporter
 from hpfcli.importers.opendss.crashes import traced
@@ -20,7 +23,7 @@ from hpfcli.importers.opendss.unfed import feed_islands, tie_loose_conductors
 
 def import_opendss(path: Path, options: Options) -> Draft:
     try:
-        with engine_process(path, options.time_limit) as engine:
+        with engine_process(path, options.time_limit) as engine, np.errstate(all="ignore"):
             solved = Solved(engine, path)
             draft = _draft(solved, options)
             if draft.data.get("ciders") and not draft.dropped:
@@ -52,6 +55,10 @@ def _draft(solved: Solved, options: Options) -> Draft:
                 _add(draft, element, branches, spectra)
         except Unsupported as reason:
             draft.dropped[element.full_name] = str(reason)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError):
+            draft.dropped[element.full_name] = "one of its values is zero or out of range"
     branches.tabulate(range(2, max(options.table_orders, draft.data["max_harmonic"]) + 1))
     feed_islands(draft)
     draft.remove_dead_parts()

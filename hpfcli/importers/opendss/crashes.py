@@ -12,7 +12,7 @@ _SEARCH_S = 20
 
 def traced(stopped: EngineStopped, path: Path, seconds: float) -> InputError:
     """By halving: the first command after which a solution crashes, as far as time allows."""
-    if not stopped.is_crash:
+    if not (stopped.is_crash and stopped.commands):
         return stopped
     deadline = time.monotonic() + min(seconds, _SEARCH_S)
     safe, first = 0, stopped

@@ -74,9 +74,12 @@ class LineTypes:
         allowed = 4 * (first_noise + noise) + SAME * abs(first).max() + _LEAK_S
         is_distributed = abs(1j * last.imag / order - first).max() + abs(last.real).max() > allowed
         nanofarad = 1e9 / (self._omega * order * km)
-        return _Sampled(
-            series, km, impedance, last.imag * nanofarad, noise * nanofarad, is_distributed
-        )
+        capacitance, noise_nf = last.imag * nanofarad, noise * nanofarad
+        if noise > _LEAK_S and not is_distributed:  # a jumper's admittance drowns its charging
+            stated = self.solved.stated_capacitance(series.element) / km
+            if abs(stated - capacitance).max() <= 4 * noise_nf:
+                capacitance, noise_nf = stated, 0
+        return _Sampled(series, km, impedance, capacitance, noise_nf, is_distributed)
 
     def _fitted(self, sampled: _Sampled) -> Entry | None:
         if sampled.is_distributed:

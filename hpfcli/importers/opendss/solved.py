@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from hpfcli.arrays import Array
 from hpfcli.case.bounds import MAX_ORDER
 from hpfcli.case.inputs import note_inputs
@@ -71,6 +73,13 @@ class Solved:
     def _properties(self, kind: str, name: str, *keys: str) -> list[str]:
         return self._engine.ask("properties", kind, name, keys)
 
+    def stated_capacitance(self, line: Element) -> Array:
+        """Of its whole length, in nF."""
+        size = line.conductors
+        rows = map(numbers_in, self._engine.ask("value", line.position, "cmatrix").split("|"))
+        lower = np.tril([np.resize(row, size) for row in rows])
+        return (lower + np.tril(lower, -1).T) * line.number("length")
+
     def spectrum(self, name: str) -> list[tuple[float, float, float]]:
         """Order, per cent and angle, as the script has them."""
         columns = self.properties("spectrum", name, "harmonic", "%mag", "angle")
@@ -98,9 +107,9 @@ class Solved:
 
     def _read_buses(self) -> None:
         read = self._engine.ask("buses")
-        self.nominal_v = {bus: kv * 1e3 for bus, kv in read["base_kv"].items()}
+        self.nominal_v = {bus.lower(): kv * 1e3 for bus, kv in read["base_kv"].items()}
         split = (name.rpartition(".") for name in read["conductors"])
-        conductors = [(bus, int(number)) for bus, _, number in split]
+        conductors = [(bus.lower(), int(number)) for bus, _, number in split]
         self.buses = Buses(conductors)
         self._conductors = [(bus, label_of(number)) for bus, number in conductors]
         self.voltages = {1: self._by_conductor(read["voltages"])}

@@ -85,7 +85,8 @@ def _connection(draft: Draft, element: Element) -> Entry:
         link = {"from": near.node, "to": far.node, "phases": [*spare.values()]}
         draft.add("switches", f"{element.name}.return", link | {"to_phases": written(beyond)})
         returns = [spare.get(label, GROUND) for label in returns]
-    if len(set(returns)) == 1:
+    is_in_series = element.phases == 1 and returns != far.labels
+    if len(set(returns)) == 1 and not is_in_series:
         return near.wye(near.labels, returns[0])
     return near.wye(near.labels, GROUND) | {"neutral": None, "to_phases": written(returns)}
 

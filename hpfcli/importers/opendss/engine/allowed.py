@@ -11,7 +11,7 @@ def _names(text: str) -> frozenset[str]:
 
 # Commands whose arguments are passed on. Those that edit or read are handled one by one.
 COMMANDS = _names("""
-    select enable disable reset open close next sample calcvoltagebases setkvbase buildy init
+    ? get select enable disable reset open close next sample calcvoltagebases setkvbase buildy init
     allocateloads capacity makebuslist makeposseq reduce reconductor remove setloadandgenkv
     updatestorage obfuscate reprocessbuses cleanup finishtimestep var _initsnap _solvenocontrol
     _samplecontrols _docontrolactions _solvedirect _solvepflow
@@ -19,7 +19,7 @@ COMMANDS = _names("""
 
 # Commands that leave the circuit as it is, and so are skipped without a word.
 REPORTS = _names("""
-    save show plot dump // help quit ? panel about get export fileedit voltages currents powers
+    save show plot dump // help quit panel about export fileedit voltages currents powers
     seqvoltages seqcurrents seqpowers losses phaselosses cktlosses formedit totals classes
     userclasses zsc zsc10 zscrefresh ysc puvoltages varvalues varnames buscoords interpolate
     alignfile top rotate vdiff summary distribute di_plot comparecases yearlycurves visualize

@@ -124,6 +124,11 @@ class Object:
     def set(self, key: str, value: int) -> None:
         lib.Obj_SetInt32(self.handle, self._number_of(key), value, 0)
 
+    def disable(self) -> None:
+        """Not by its property, whose change makes a control switch what it controls."""
+        lib.Obj_Circuit_Set_ActiveCktElement(self.handle)
+        self.engine.call("CktElement_Set_Enabled", False)
+
     def call(self, name: str, *arguments: int) -> Any:
         return getattr(lib, f"Alt_CE_{name}")(self.handle, *arguments)
 

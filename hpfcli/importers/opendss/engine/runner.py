@@ -13,7 +13,7 @@ from hpfcli.case.text import read_text
 from hpfcli.errors import Fault, InputError
 from hpfcli.importers.opendss.engine import allowed
 from hpfcli.importers.opendss.engine.api import Engine, EngineError
-from hpfcli.importers.opendss.engine.files import array_from_file, data_file, find, names_a_file
+from hpfcli.importers.opendss.engine.files import data_file, find, find_moved, with_file_found
 from hpfcli.importers.opendss.engine.words import (
     Parameter,
     Word,
@@ -84,11 +84,12 @@ class Runner:
         elif command in ("more", "m", "~"):
             self.engine.run(f"~ {self._settings(self._active_class(), rest)}")
         elif command in ("set", "solve"):
-            self._set(command, rest)
+            is_all = argument.lower() == "all" and not rest[0][0]  # all threads
+            self._set(command, rest[1:] if is_all else rest)
         elif command in ("redirect", "compile"):
             self._redirect(argument, stay=command == "compile")
         elif command == "cd":
-            os.chdir(find(argument))
+            os.chdir(self._folder(argument))
         elif command == "clear":
             self.engine.run("clear")
         elif command in allowed.COMMANDS:
@@ -117,10 +118,26 @@ class Runner:
             return text
         return self.engine.ask(f"var {name}").strip("{}") + mark + rest
 
+    def _file(self, name: str, suffixes: tuple[str, ...] = ()) -> Path:
+        return self._locate(name, suffixes, Path.is_file)
+
+    def _folder(self, name: str) -> Path:
+        return self._locate(name, (), Path.is_dir)
+
+    def _locate(
+        self, name: str, suffixes: tuple[str, ...], is_there: Callable[[Path], bool]
+    ) -> Path:
+        name = self._resolve(name)
+        path = find(name, suffixes)
+        if not is_there(path) and (moved := find_moved(name, suffixes)) and is_there(moved):
+            self._note("paths of another computer, found from the script's folder instead", name)
+            return moved
+        return path
+
     def _redirect(self, name: str, stay: bool) -> None:
         if not name:
             return
-        here, target = Path.cwd(), find(name, (".dss",))
+        here, target = Path.cwd(), self._file(name, (".dss",))
         if not target.is_file():
             raise EngineError(f"no such file: {target}")
         if any(map(target.samefile, self._open)):
@@ -186,10 +203,10 @@ class Runner:
     def _harmless(self, kind: str, key: str, word: Word) -> Word | None:
         """The value to pass on, if any."""
         if key in allowed.PROPERTIES:
-            return self._with_files_found(word)
+            return with_file_found(word, self._file)
         text = self._resolve(word.text)
         if key in allowed.READ_FILES:
-            return data_file(text)
+            return data_file(self._file(text))
         if key == "action":
             action = expand(text[:1] or "?", allowed.ACTIONS.get(kind, []))
             return Word(action) if action else None
@@ -199,9 +216,6 @@ class Runner:
             raise EngineError("UserModel names a library, and an import loads none")
         raise EngineError(f"the {kind} property '{key}' is not known to be harmless")
 
-    def _with_files_found(self, word: Word) -> Word:
-        return array_from_file(word, self._resolve) if names_a_file(word) else word
-
     def _set(self, command: str, given: list[Parameter]) -> None:
         kept = []
         for key, word in named(given, self.engine.options, "option"):
@@ -210,8 +224,8 @@ class Runner:
                 if word.text.lower().lstrip().startswith("a"):
                     raise EngineError("mode AutoAdd is not run, as it makes commands of its own")
             if key in allowed.OPTIONS:
-                kept.append(f"{key}={self._with_files_found(word)}")
-            elif key == "datapath" and (folder := find(self._resolve(word.text))).is_dir():
+                kept.append(f"{key}={with_file_found(word, self._file)}")
+            elif key == "datapath" and (folder := self._folder(word.text)).is_dir():
                 os.chdir(folder)
         if kept:
             self.engine.run(" ".join(["set", *kept]))

@@ -17,8 +17,8 @@ from hpfcli.importers.opendss.engine.runner import Place, Runner
 
 _WHOLE_MATRIX = 2
 _AT_REST, _AT_REST_V = 1e-4, 1e-3  # of a voltage, and beyond that, in one iteration
-# A change of mode would put these, and what they switch, back as they were at the start.
-_SWITCHING = ("capcontrol", "swtcontrol", "relay", "recloser", "fuse")
+# A change of mode would put what these switch back as it was at the start. Meters only cost time.
+_TO_DISABLE = ("capcontrol", "swtcontrol", "relay", "recloser", "fuse", "monitor", "energymeter")
 
 
 class Session:
@@ -64,8 +64,8 @@ class Session:
         engine.run(f"set controlmode=off basefrequency={self.frequency_hz!r}")
         self._enabled = [each.get("enabled").startswith(("y", "t")) for each in self.objects]
         for each in self.objects:
-            if each.kind in _SWITCHING:
-                each.set("enabled", False)
+            if each.kind in _TO_DISABLE:
+                each.disable()
         return {
             "frequency_hz": self.frequency_hz,
             "left_mode": left_mode,
@@ -115,6 +115,9 @@ class Session:
     def properties(self, kind: str, name: str, keys: list[str]) -> list[str]:
         found = self.engine.find(kind, name)
         return [found.get(key) if found else "" for key in keys]
+
+    def value(self, place: int, key: str) -> str:
+        return self.objects[place].get(key)
 
     def harmonics(self, orders: list[int]) -> list[str]:
         """The voltages at each order. The engine stays in its harmonic mode."""
