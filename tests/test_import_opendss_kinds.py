@@ -9,10 +9,13 @@ pytest.importorskip("opendssdirect")
 
 from helpers import ROOT
 from opendss_reference import SPECTRUM, engine_voltages, import_error, imported
-from test_import_opendss import AT_B, AT_LV, FEEDERS, HEAD, TO_GROUND
+from test_import_opendss import AT_B, AT_LV, FEEDERS, HEAD, TO_GROUND, transformer
 
 import hpfcli
+from hpfcli.importers.agreement import check
+from hpfcli.importers.draft import Options
 from hpfcli.importers.opendss import loads
+from hpfcli.importers.opendss.circuit import import_opendss
 
 FAULTS = ROOT / "tests" / "data" / "faults" / "opendss"
 CONNECTIONS = (
@@ -145,6 +148,19 @@ def test_difference_at_a_harmonic_stays_at_the_top_of_the_case(hpf, tmp_path, mo
         r"differ from OpenDSS's .* at node 'a', conductor ., order 1[13]", outcome.stderr
     )
     assert (tmp_path / "case.yaml").read_text().splitlines()[1].startswith("# WARNING: voltages")
+
+
+def test_arbitrary_common_mode_is_not_called_agreement(tmp_path):
+    """A delta with no ground is shifted in the reference, and the rest is left as it is."""
+    (tmp_path / "c.dss").write_text(HEAD + transformer("wye delta"))
+    draft = import_opendss(tmp_path / "c.dss", Options())
+    case = draft.finish()
+    assert not check(draft, case).is_warning
+    for phase in "abc":
+        draft.reference[1]["lv", phase] += 50
+    verdict = check(draft, case)
+    assert verdict.is_warning
+    assert "nothing grounds the part around node 'lv'" in verdict.text
 
 
 def test_inverters_keep_rating_phases_and_power(hpf, tmp_path):

@@ -19,7 +19,11 @@ class LineConstants:
         self.frequency_hz = frequency_hz
         self.r, self.x, self.b, self.g = _matrices(kind, size, frequency_hz, 1)
         self.lumped = not (
-            kind.skin_effect or kind.earth_return or kind.per_order or kind.long_line
+            kind.skin_effect
+            or kind.earth_return
+            or kind.per_order
+            or kind.long_line
+            or kind.equivalent
         )
         if kind.r2_ohm_per_km is not None and size == 3:
             positive = complex(self.r[0, 0] - self.r[0, 1], self.x[0, 0] - self.x[0, 1])

@@ -26,12 +26,16 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Difference:
-    """The largest, per unit of the node's nominal voltage."""
+    """The largest, per unit of the node's nominal voltage.
+
+    `floating` names a node in a part with no ground, whose common mode differs and is not counted.
+    """
 
     size: float
     node: str
     conductor: str
     order: int
+    floating: str = ""
 
     def __str__(self) -> str:
         place = f"node '{self.node}', conductor {self.conductor}, order {self.order}"
@@ -57,8 +61,15 @@ def check(draft: Draft, case: Case) -> Verdict:
     if not difference.size <= NOTABLE_PU:
         return Verdict(f"voltages differ from {draft.tool}'s by up to {difference}")
     text = f"Voltages agree with {draft.tool}'s at {orders}. The largest difference is {difference}"
-    if draft.unchecked:
-        return Verdict(f"{draft.unchecked}. {text}")
+    doubts = [draft.unchecked] * bool(draft.unchecked)
+    if difference.floating:
+        doubts.append(
+            f"nothing grounds the part around node '{difference.floating}', so its voltages to "
+            f"ground are arbitrary, and differ from {draft.tool}'s; only those between its "
+            "conductors are compared"
+        )
+    if doubts:
+        return Verdict(". ".join([*doubts, text]))
     return Verdict(f"{text}.", is_warning=False)
 
 
@@ -94,16 +105,24 @@ def largest_difference(case: Case, reference: dict[int, Voltages]) -> Difference
     errors = ours - theirs
     parts = network.ungrounded_parts([group for group in network.branches if not group.numerical])
     part = np.append(parts, 0)[index]
+    common = np.zeros_like(errors)
     for floating in np.unique(part[part > 0]):
-        errors[part == floating] -= errors[part == floating].mean(axis=0)
+        common[part == floating] = errors[part == floating].mean(axis=0)
     lowest = network.nominal_v.min()
     nominal = [
         network.nominal_v[network.nodes[node]] if node in conductors else max(abs(first), lowest)
         for (node, _), first in zip(places, theirs[:, 0], strict=True)
     ]
-    sizes = np.nan_to_num(abs(errors) / np.array(nominal)[:, None], nan=np.inf, posinf=np.inf)
+    base_v = np.array(nominal)[:, None]
+    sizes = np.nan_to_num(abs(errors - common) / base_v, nan=np.inf, posinf=np.inf)
+    shifted = np.flatnonzero((abs(common) > NOTABLE_PU * base_v).any(axis=1))
     row, column = divmod(ties.largest(sizes.ravel()), len(orders))
-    return Difference(float(sizes[row, column]), *places[row], int(orders[column]))
+    return Difference(
+        float(sizes[row, column]),
+        *places[row],
+        int(orders[column]),
+        places[shifted[0]][0] if len(shifted) else "",
+    )
 
 
 def _solved(case: Case, at_harmonics: bool) -> Solution:

@@ -74,8 +74,8 @@ class _Between(click.FloatRange):
 def command(path: Path, output: Path, force: bool, **choices: Any) -> None:
     """Convert another tool's model, or a measurement.
 
-    An OpenDSS script (.dss) or a pandapower network (.json) becomes a case that runs without the
-    other tool.
+    An OpenDSS script (.dss or any other name) or a pandapower network (.json) becomes a case that
+    runs without the other tool.
 
     A recorded waveform or a table of harmonics (.csv, .txt, .xlsx, or COMTRADE's .cfg and .cff)
     becomes spectra named voltage and current, for a case to include. The options from --voltage

@@ -13,9 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import hpfcli
 from hpfcli.errors import Fault, InputError
 
+_PACKAGE_FOLDER = Path(__file__).parents[3]  # which an editable install may not put on the path
 # With -I, neither the current folder nor the environment decides what it imports.
 _START = (
     "import sys; scratch, journal, seconds, *sys.path = sys.argv[1:]\n"
@@ -38,7 +38,7 @@ class EngineProcess:
         self.path, self.seconds = path, seconds
         self._seconds_left = seconds
         self._journal = Path(scratch, "journal")
-        folders = [str(Path(hpfcli.__file__).parents[1]), *map(os.path.abspath, sys.path)]
+        folders = [str(_PACKAGE_FOLDER), *map(os.path.abspath, sys.path)]
         arguments = [scratch, str(self._journal), str(seconds), *folders]
         self._child = subprocess.Popen(
             [sys.executable, "-I", "-c", _START, *arguments],
