@@ -23,6 +23,7 @@ _CONSTANT_IMPEDANCE, _HOLDS_VOLTAGE = "2", "3"
 _SPLIT_PHASE = 1.87  # between two phases, over the voltage of one
 _POWER: Entry = {"model": "power"}
 _LEAST_SIEMENS = 1e-11  # the engine gives what is switched off a tenth of this
+_NO_STAR_CURRENT = 1e-4  # of a phase's
 _NUMERICAL_AID = 1e-5  # of its admittance, which the engine may add to ground
 
 
@@ -94,7 +95,7 @@ def _star_floats(shunt: Shunt) -> bool:
     if element.is_delta or not shunt.is_one_entry or shunt.end.labels[-1] == GROUND:
         return False
     in_star = abs(element.currents[: element.phases].sum())
-    return bool(shunt.voltages.all() and in_star < _NUMERICAL_AID * 10 * abs(element.currents[0]))
+    return bool(shunt.voltages.all() and in_star < _NO_STAR_CURRENT * abs(element.currents[0]))
 
 
 def _without_noise(value: complex) -> complex:
