@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from hpfcli.api.causes import contributions
     from hpfcli.api.comparison import compare
     from hpfcli.api.converter import admittance
+    from hpfcli.api.filter_design import mitigate
+    from hpfcli.api.networks import from_pandapower
     from hpfcli.api.outcome import Outcome
     from hpfcli.api.scanning import scan
     from hpfcli.api.verdicts import limits, pcc
@@ -39,9 +41,11 @@ __all__ = [
     "admittance",
     "compare",
     "contributions",
+    "from_pandapower",
     "limits",
     "load_case",
     "main",
+    "mitigate",
     "pcc",
     "register_model",
     "scan",
@@ -59,8 +63,10 @@ _HOMES = {
     "admittance": "hpfcli.api.converter",
     "compare": "hpfcli.api.comparison",
     "contributions": "hpfcli.api.causes",
+    "from_pandapower": "hpfcli.api.networks",
     "limits": "hpfcli.api.verdicts",
     "load_case": "hpfcli.case.load",
+    "mitigate": "hpfcli.api.filter_design",
     "pcc": "hpfcli.api.verdicts",
     "register_model": "hpfcli.case.models",
     "scan": "hpfcli.api.scanning",

@@ -159,3 +159,27 @@ def test_frames_name_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(hpfcli.InputError, match="the 'pandas' extra"):
         result.to_frame()
+
+
+def test_a_designed_filter_keeps_the_limits():
+    data = {
+        "spectra": {"drive": [{"h": 5, "percent": 35, "angle_deg": 0}]},
+        "sources": [source(z_ohm=0.06, r_over_x=0.2)],
+        "loads": [
+            {"name": "L", "node": "A", "p_kw": 110, "harmonic_model": "none", "spectrum": "drive"}
+        ],
+    }
+    assert not hpfcli.limits(data, "en50160")
+    design = hpfcli.mitigate(data, "A", "en50160", kinds="tuned")
+    assert design and hpfcli.limits(design.mitigated)
+    assert design.to_frame().kvar.tolist() == [design.mitigated.filters[0].kvar]
+    assert isinstance(design.plot(), Figure) and "Capacitor C" in design._repr_html_()
+
+
+def test_a_live_pandapower_network():
+    networks = pytest.importorskip("pandapower.networks")
+    net = networks.simple_four_bus_system()
+    result = hpfcli.solve(hpfcli.from_pandapower(net))
+    assert net.res_bus.empty and any("assumed" in each for each in result.warnings)
+    pytest.importorskip("pandapower").runpp(net, numba=False)
+    assert abs(result.voltage("bus4")[1, 0]) == pytest.approx(net.res_bus.vm_pu[3] * 400 / 3**0.5)

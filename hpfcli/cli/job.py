@@ -72,9 +72,17 @@ class Job:
         self.warn(*outcome.warnings)
         return outcome
 
-    def present(self, outcome: Outcome, plot: bool = False, plot_format: str = "svg") -> None:
+    def present(
+        self,
+        outcome: Outcome,
+        plot: bool = False,
+        plot_format: str = "svg",
+        further: Mapping[str, Content] | None = None,
+        closing: str = "",
+    ) -> None:
+        """Write its files and any `further` ones, and show it."""
         presentation = outcome.presentation
-        files = presentation.files()
+        files = presentation.files() | dict(further or {})
         if plot:
             from hpfcli.report.plots.style import figure_files
 
@@ -87,6 +95,8 @@ class Job:
                     continue
                 for passed, text, notes in cast(Iterator[Statement], blocks):
                     terminal.verdict(passed, text, *notes)
+            if closing:
+                terminal.say(closing)
 
         passed = outcome.passed if isinstance(outcome, Verdict) else True
         self.finish(files, presentation.document, show, passed)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from hpfcli.case.schema import Case
 from hpfcli.case.standards import bundled_standards, find_standard
 from hpfcli.case.writer import dump_yaml
 from hpfcli.output.files import Files, records_csv
@@ -69,26 +70,27 @@ def mitigation_document(outcome: Mitigation) -> dict[str, Any]:
     }
 
 
-def mitigation_files(outcome: Mitigation, folder: Path, standard: str | None) -> Files:
-    """`standard` is the name that was given in place of the case's."""
-    files: dict[str, Any] = {}
-    if design := outcome.design:
-        original = Path(outcome.case.origin.file)
-        heading = f"For {original.name}: {design.design.describe()}."
-        files[DESIGN_FILE] = dump_yaml({"filters": outcome.filters}, heading).encode()
-        both: dict[str, Any] = {"name": f"{outcome.case.name[:180]}, mitigated"}
-        both["include"] = [_seen_from(folder, original), DESIGN_FILE]
-        if standard:
-            path = find_standard(standard, Path())
-            is_bundled = path in bundled_standards().values()
-            both["standard"] = path.stem if is_bundled else _seen_from(folder, path)
-        files[CASE_FILE] = dump_yaml(both, "The case together with its filter.").encode()
-        files["filter.csv"] = records_csv([each.record() for each in design.branches])
+def mitigation_files(outcome: Mitigation) -> Files:
+    files: Files = {}
     if outcome.by_kind:
-        files["designs.csv"] = records_csv(
-            [kind_record(x, outcome) for x in outcome.by_kind.values()]
-        )
+        kinds = [kind_record(each, outcome) for each in outcome.by_kind.values()]
+        files["designs.csv"] = records_csv(kinds)
+    if design := outcome.design:
+        heading = f"For {Path(outcome.case.origin.file).name}: {design.design.describe()}."
+        files["filter.csv"] = records_csv([each.record() for each in design.branches])
+        files[DESIGN_FILE] = dump_yaml({"filters": outcome.filters}, heading).encode()
     return files
+
+
+def including_case(case: Case, folder: Path, standard: str | None) -> bytes:
+    """A file for `folder` that includes the case and the design. `standard` replaces the case's."""
+    both: dict[str, Any] = {"name": f"{case.name[:180]}, mitigated"}
+    both["include"] = [_seen_from(folder, Path(case.origin.file)), DESIGN_FILE]
+    if standard:
+        path = find_standard(standard, Path())
+        is_bundled = path in bundled_standards().values()
+        both["standard"] = path.stem if is_bundled else _seen_from(folder, path)
+    return dump_yaml(both, "The case together with its filter.").encode()
 
 
 def _seen_from(folder: Path, file: Path) -> str:

@@ -5,6 +5,12 @@ from collections import Counter
 
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.compliance import Compliance
+from hpfcli.ties import reaches
+
+
+def _is_visible(compliance: Compliance, row: int) -> bool:
+    """A row that reads 0.00 says nothing, unless even that is too much."""
+    return bool(compliance.over[row] or reaches(compliance.value[row], 0.005))
 
 
 def limits_table(compliance: Compliance, most: int = 15) -> Table:
@@ -14,7 +20,8 @@ def limits_table(compliance: Compliance, most: int = 15) -> Table:
     for row, kind in enumerate(kinds):
         worst.setdefault(kind, row)
     over = Counter(kind for kind, is_over in zip(kinds, compliance.over, strict=True) if is_over)
-    shown = list(worst.values())[: max(most, len(over))]
+    visible = [row for row in worst.values() if _is_visible(compliance, row)]
+    shown = (visible or [0])[: max(most, len(over))]
     with_scenario = compliance.scenario is not None
     rows = []
     for row in shown:
@@ -32,7 +39,8 @@ def limits_table(compliance: Compliance, most: int = 15) -> Table:
         )
     columns = ["Node", "Quantity", *["Scenario"] * with_scenario, "Order"]
     columns += ["Value\n%", "Limit\n%", "Margin\npoints", "Of limit\n%", ""]
-    note = f"The worst {len(rows)} orders of {len(kinds):,} checks, each at its worst node"
+    orders = f"{len(rows)} orders" if len(rows) > 1 else "order"
+    note = f"The worst {orders} of {len(kinds):,} checks, each at its worst node"
     note += "; limits.csv has them all."
     title = f"Margins to {compliance.standard.title}"
     return Table(title, columns, rows, 2 + with_scenario, note, range(len(over)))

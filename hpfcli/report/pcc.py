@@ -17,6 +17,7 @@ _TERMS = (
     "The background is without the site. Connected, the site multiplies it by the gain. The "
     "increment is what its own emission causes."
 )
+_OF_ONE_SCENARIO = " Each row is of the scenario with the highest total, not the highest increment."
 _VOLTAGE = {
     "Back-\nground": "background_percent",
     "Gain": "amplification",
@@ -57,7 +58,8 @@ def pcc_tables(assessment: Assessment) -> list[Table]:
     node, total = assessment.node, assessment.to_standard
     title = f"Voltage at '{node}', in per cent of the fundamental"
     tables = [_table(assessment, "total", title, _VOLTAGE)]
-    tables[0].note = f"{_TERMS} {tables[0].note}".strip()
+    terms = _TERMS + _OF_ONE_SCENARIO * (len(assessment.scenarios) > 1)
+    tables[0].note = f"{terms} {tables[0].note}".strip()
     if any(each.locus for scenario in assessment.scenarios for each in scenario.orders):
         columns = {"Locus": "locus", **_point("total"), "Total\n%": "total_percent"}
         columns["In the\ncase %"] = "case_total_percent"

@@ -120,8 +120,8 @@ class Checks:
         self.warnings = []
         if left.any():
             self.warnings.append(
-                f"{standard.title} has no limits for the voltage level of {np.count_nonzero(left)} "
-                f"node(s), such as '{names[left][0]}': they are not checked"
+                f"{standard.title} has no limits for the voltage level of '{names[left][0]}': "
+                "nodes on a level with no limits are not checked"
             )
         self.current = self._current_check()
 

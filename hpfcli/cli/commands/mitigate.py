@@ -1,14 +1,11 @@
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from hpfcli.choices import FILTER_CONNECTIONS, FILTER_KINDS
 from hpfcli.cli import options
-
-if TYPE_CHECKING:
-    from hpfcli.studies.mitigation import Mitigation
 
 
 def _percent(flag: str, name: str, default: float, most: float, text: str) -> Any:
@@ -89,46 +86,23 @@ def command(
     **wishes: Any,
 ) -> None:
     """Design the smallest filter that meets the limits."""
+    from hpfcli.api.filter_design import mitigate
     from hpfcli.case.load import load_case
     from hpfcli.cli.job import Job
-    from hpfcli.errors import NoSolutionError
-    from hpfcli.output import mitigation as output
-    from hpfcli.output.files import json_bytes
-    from hpfcli.report import terminal
-    from hpfcli.report.mitigation import mitigation_tables
-    from hpfcli.studies.mitigation import mitigate
+    from hpfcli.output.mitigation import CASE_FILE, including_case
 
     job = Job(path, out, as_json)
-    scenario = options.chosen_scenario()
-    # The design is written for the whole case, whose scenarios may switch it.
-    case = job.case if scenario is None else load_case(path)
-    with terminal.progress("Searching") as update:
-        try:
-            outcome = mitigate(case, node, standard, scenario=scenario, progress=update, **wishes)
-        except NoSolutionError as error:
-            raise NoSolutionError(f"{path}: {error}") from None
-    job.warn(*outcome.warnings)
-    document = output.mitigation_document(outcome)
-    files = output.mitigation_files(outcome, job.folder, standard)
-    files |= {"mitigation.json": json_bytes(document)}
-    if plot and outcome.after and (trial := outcome.design or outcome.nearest):
-        from hpfcli.report.plots.mitigation import mitigation_figure
-        from hpfcli.report.plots.style import figure_files
-
-        files |= figure_files({"mitigation": mitigation_figure(outcome, trial)}, plot_format)
-
-    def show() -> None:
-        terminal.show(*mitigation_tables(outcome))
-        terminal.verdict(outcome.passed, outcome.verdict, *output.mitigation_notes(outcome))
-        if outcome.design:
-            terminal.say(f"Next: {_next_step(outcome, job.folder / output.CASE_FILE, scenario)}")
-
-    job.finish(files, document, show, outcome.passed)
-
-
-def _next_step(outcome: "Mitigation", case: Path, scenario: str | None) -> str:
-    wishes = outcome.wishes
-    words = ["hpf", "limits" if wishes.standard else "pcc", case.as_posix()]
+    if (scenario := options.chosen_scenario()) is not None:
+        # The design is written for the whole case, whose scenarios may switch it.
+        job.case = load_case(path)
+    outcome = job.study(mitigate, node, standard, scenario=scenario, **wishes)
+    if outcome.mitigated is None:
+        job.present(outcome, plot, plot_format)
+        return
+    words = ["hpf", "limits" if outcome.mitigated.standard else "pcc"]
+    words.append((job.folder / CASE_FILE).as_posix())
     words += ["--scenario", scenario] if scenario else []
-    words += ["--method", wishes.method] * (wishes.method != "coupled")
-    return shlex.join(words + ["--summation"] * wishes.summation)
+    words += ["--method", wishes["method"]] * (wishes["method"] != "coupled")
+    words += ["--summation"] * wishes["summation"]
+    further = {CASE_FILE: including_case(job.case, job.folder, standard)}
+    job.present(outcome, plot, plot_format, further, f"Next: {shlex.join(words)}")
