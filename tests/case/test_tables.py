@@ -8,12 +8,12 @@ import pytest
 from helpers import ROOT, source, write_case
 from hypothesis import given
 from hypothesis import strategies as st
-from test_sweep import table
 
 import hpfcli
 from hpfcli.case.bounds import MAX_TABLE_ROWS
 from hpfcli.case.numbers import complex_number
 from hpfcli.sweep.plan import load_plan
+from tests.sweep.test_sweep import table
 
 TABLES = ROOT / "tests/data/tables"
 

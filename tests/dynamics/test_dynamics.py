@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from helpers import CASES, EXPECTED, bundled, one_converter, phasors_in, solved, source, write_case
 from scipy.linalg import expm
-from test_elements import DEVICE, everything
 
 from hpfcli.dynamics.periodic import PeriodicSystem
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.screen import screen_stability
 from hpfcli.studies.stability import assess_stability
+from tests.grid.test_elements import DEVICE, everything
 
 REFERENCE = [
     ((50, 16.4, 0.195, 6.207), -97.07),

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scanned_grids import varied_grid
 from scipy import signal
-from test_jumpers import linked
 
 from hpfcli.progress import ignore_progress
 from hpfcli.solvers import transfer
@@ -17,6 +16,7 @@ from hpfcli.solvers.sparse.reduction import Reduction, dense
 from hpfcli.studies.lockstep import Curves
 from hpfcli.studies.resonances import prominent_peaks
 from hpfcli.studies.scan import scan
+from tests.grid.test_jumpers import linked
 
 # Sidebands below, at and on each other, the ends of a device's table, and one off every comb.
 ORDERS = np.array([13, 0.4, 1, 2, 3, 5, 7.3, 9.3, 11.3, 33.77])

@@ -11,7 +11,7 @@ import hpfcli
 from hpfcli.case.document import Document
 from hpfcli.case.load import build_case
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 CASES = ROOT / "cases"
 EXPECTED = ROOT / "tests" / "data" / "expected"
 LAG = np.exp(-2j * np.pi / 3 * np.arange(3))

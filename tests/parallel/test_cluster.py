@@ -12,10 +12,10 @@ import warnings
 
 import pytest
 from helpers import CASES, ROOT, bundled, write_case
-from test_sweep import RANDOM, start_sweep, table
 
 from hpfcli.parallel.build import BUILD
 from hpfcli.parallel.work import Work
+from tests.sweep.test_sweep import RANDOM, start_sweep, table
 
 distributed = pytest.importorskip("distributed")
 

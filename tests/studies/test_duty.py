@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 from helpers import solved, source, write_case
-from test_branch_currents import office
 
 from hpfcli.studies.duty import equipment_duty
+from tests.grid.test_branch_currents import office
 
 VOLTS = 400 / np.sqrt(3)
 

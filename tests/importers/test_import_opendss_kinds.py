@@ -9,13 +9,13 @@ pytest.importorskip("opendssdirect")
 
 from helpers import ROOT
 from opendss_reference import SPECTRUM, engine_voltages, import_error, imported
-from test_import_opendss import AT_B, AT_LV, FEEDERS, HEAD, TO_GROUND, transformer
 
 import hpfcli
 from hpfcli.importers.agreement import check
 from hpfcli.importers.draft import Options
 from hpfcli.importers.opendss import loads
 from hpfcli.importers.opendss.circuit import import_opendss
+from tests.importers.test_import_opendss import AT_B, AT_LV, FEEDERS, HEAD, TO_GROUND, transformer
 
 FAULTS = ROOT / "tests" / "data" / "faults" / "opendss"
 CONNECTIONS = (

@@ -11,13 +11,13 @@ pytest.importorskip("opendssdirect")
 
 import opendssdirect
 from opendss_reference import engine_with
-from test_import_opendss import HEAD
-from test_import_opendss_kinds import FAULTS
 
 import hpfcli
 from hpfcli.importers.opendss.engine import allowed
 from hpfcli.importers.opendss.engine.api import Engine
 from hpfcli.importers.opendss.engine.words import parameters
+from tests.importers.test_import_opendss import HEAD
+from tests.importers.test_import_opendss_kinds import FAULTS
 
 # {out} is a folder beside the script, and {up} the way there from any temporary folder.
 WRITING = {

@@ -8,13 +8,13 @@ import pytest
 from helpers import CASES, LAG, bundled, case_of, random_grid, solved, source, write_case
 from hypothesis import given
 from hypothesis import strategies as st
-from test_elements import everything
 
 import hpfcli
 from hpfcli.choices import METHODS
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.contributions import contributions
 from hpfcli.studies.scan import default_frequencies, scan
+from tests.grid.test_elements import everything
 
 
 def scanned(data, node, frequencies=None, **options):
@@ -120,7 +120,8 @@ def test_ungrounded_node_has_no_impedance_to_ground():
 def test_scan_against_opendss(hpf, tmp_path):
     pytest.importorskip("opendssdirect")
     from opendss_reference import as_complex, engine_with
-    from test_import_opendss import CIRCUITS, HEAD
+
+    from tests.importers.test_import_opendss import CIRCUITS, HEAD
 
     script = tmp_path / "c.dss"
     script.write_text(HEAD + CIRCUITS["Dyn11"] + CIRCUITS["capacitor"] + "\n")

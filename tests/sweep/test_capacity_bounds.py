@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import case_of, solved, source, write_case
-from test_branch_currents import office
 
 from hpfcli.case.writer import case_data
 from hpfcli.sweep.scaling import scaled_case
+from tests.grid.test_branch_currents import office
 
 ELEMENTS = {
     "loads": {"p_kw": 9, "pf": 0.9, "harmonic_circuit": {"r_ohm": 9, "x_ohm": 2}},
