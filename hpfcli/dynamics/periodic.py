@@ -35,8 +35,8 @@ class PeriodicSystem:
     def __init__(self, solution: Solution) -> None:
         network = solution.network
         self.grid = grid = LumpedGrid(network, _passive_with_frozen_loads(solution))
-        self._converters: list[PhaseModel] = []
-        self._orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
+        self.converters: list[PhaseModel] = []
+        self.orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
         self.owners = grid.owners()
         scales = [np.ones(grid.size)]
         scales[0][: network.size] = network.nominal_v[network.node_of]
@@ -47,7 +47,7 @@ class PeriodicSystem:
         for fleet, leak in zip(network.fleets, grid.leaks, strict=True):
             equations = without_delays(fleet.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
             model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0], leak)
-            self._converters.append(model)
+            self.converters.append(model)
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
             self.owners += [(f"converter {name}", state) for name in names for state in model.names]
             # So that a model which names no L or C still has an energy to judge frequencies by.
@@ -59,7 +59,7 @@ class PeriodicSystem:
             ]
             weights.append(diodes.storage.ravel())
         self._rectified = solution.rectified
-        self.models: list[Model] = [*self._converters, *grid.diodes]
+        self.models: list[Model] = [*self.converters, *grid.diodes]
         for each in self.models:
             scales.append(each.scales[..., 0].T.ravel())
             masses.append(np.tile(each.mass, len(each.angle)))
@@ -77,7 +77,7 @@ class PeriodicSystem:
 
     def jacobians(self, times: Array) -> list[Array]:
         found = []
-        for model, orbit in zip(self._converters, self._orbits, strict=True):
+        for model, orbit in zip(self.converters, self.orbits, strict=True):
             # Only a linear converter has no orbit, and it has no signals either.
             nothing = np.zeros((0, len(model.angle), len(times)))
             signals = orbit.signals_at(model.clock(times)) if orbit else nothing

@@ -43,6 +43,11 @@ class Resolvent:
         self._a, self._b, self._c = a, b, c
         self._d = outputs[..., size : size + ports]
 
+    @property
+    def poles(self) -> Array:
+        """[converter, pole] in 1/s, of a model with no delay."""
+        return self._a.diagonal(axis1=1, axis2=2)
+
     def response(self, orders: Array) -> Array:
         """[converter, order, output, imposed]."""
         count, ports = len(self._a), self._ports
@@ -51,8 +56,7 @@ class Resolvent:
         at_once = max(_NUMBERS_AT_ONCE // max(self._b[0].size * len(orders), 1), 1)
         for first in range(0, count, at_once):
             some = slice(first, first + at_once)
-            poles = self._a[some].diagonal(axis1=1, axis2=2)
-            apart = 1j * self._model.equations.omega * orders - poles[..., None]
+            apart = 1j * self._model.equations.omega * orders - self.poles[some, :, None]
             near = abs(apart) < _NEAR_A_POLE_PER_S
             is_near |= near.any(axis=(0, 1))
             apart[near] = 1

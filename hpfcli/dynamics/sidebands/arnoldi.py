@@ -1,0 +1,74 @@
+"""The modes nearest to a shift, by Arnoldi's method on the inverse of the shifted equations."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hpfcli.arrays import Array
+
+_LEAST_STEPS, _CHECK_EACH = 6, 3
+_LEFT_ERROR = 1e-5
+
+
+class Krylov:
+    """Vectors are multiplied by `weights`, and hold only the entries that have one."""
+
+    def __init__(
+        self, inverse: Callable[[Array], Array], shift: complex, weights: Array, start: Array
+    ) -> None:
+        self._inverse, self.shift, self._size = inverse, shift, len(weights)
+        self.kept = np.flatnonzero(weights)
+        self._weights = weights[self.kept]
+        # One step puts the start among the states that the circuit's constraints allow.
+        self._start = self._applied(start[self.kept] + 0j)
+
+    def unweighted(self, vector: Array) -> Array:
+        whole = np.zeros(self._size, complex)
+        whole[self.kept] = vector / self._weights
+        return whole
+
+    def _applied(self, vector: Array) -> Array:
+        return self._inverse(self.unweighted(vector))[self.kept] * self._weights
+
+    def growing(self, most_steps: int) -> Iterator[None]:
+        """Pauses now and then, and at the end, for the caller to look at what it has."""
+        most_steps = min(most_steps, len(self.kept))
+        basis = np.empty((most_steps + 1, len(self.kept)), complex)
+        hessenberg = np.zeros((most_steps + 1, most_steps), complex)
+        basis[0] = self._start / np.linalg.norm(self._start)
+        for steps in range(1, most_steps + 1):
+            self._basis, self._hessenberg = basis[:steps], hessenberg[: steps + 1, :steps]
+            new = self._applied(basis[steps - 1])
+            before = np.linalg.norm(new)
+            for _ in range(2):
+                along = (self._basis @ new.conj()).conj()
+                new -= along @ self._basis
+                self._hessenberg[:-1, -1] += along
+            self._hessenberg[-1, -1] = size = np.linalg.norm(new)
+            if size < 1e-13 * before:  # there are no further modes
+                break
+            basis[steps] = new / size
+            if _LEAST_STEPS <= steps < most_steps and steps % _CHECK_EACH == 0:
+                yield
+        yield
+
+    def ritz(self) -> tuple[Array, Array, Array]:
+        """The values in 1/s, about how far off each is, and their columns for `vector`."""
+        reciprocals, columns = np.linalg.eig(self._hessenberg[:-1])
+        reciprocals[reciprocals == 0] = 1e-30
+        residuals = abs(self._hessenberg[-1, -1] * columns[-1])
+        return self.shift - 1 / reciprocals, residuals / abs(reciprocals) ** 2, columns
+
+    def vectors(self, columns: Array) -> Array:
+        """[vector, entry]."""
+        return columns.T @ self._basis
+
+    def vectors_of(self, values: Array, most_steps: int) -> Array:
+        """The best that it finds for values that are known."""
+        for _ in self.growing(most_steps):
+            reciprocals = 1 / (self.shift - values)[:, None, None]
+            relative = self._hessenberg / reciprocals - np.eye(*self._hessenberg.shape)
+            _, sizes, rows = np.linalg.svd(relative)
+            if sizes[:, -1].max() < _LEFT_ERROR:
+                break
+        return self.vectors(rows[:, -1].conj().T)

@@ -1,0 +1,207 @@
+"""How many modes grow, by the argument principle.
+
+The modes are the zeros of det Y(s). Those on the right number the turns of its phase around the
+right half plane, plus the poles that the converters have there by themselves.
+
+On n sidebands every mode shows about n times, and the copies at the edges lack their mirror
+frequency. Two sidebands have the same edges as one, so the difference counts each mode once.
+
+Like converters turn the phase by hundreds of turns within a few hertz. But the determinant is the
+product of the pivots of an elimination, and each of those turns slowly, so each is followed by
+itself. A pivot's poles are the zeros of those before it, and so are never stepped over unseen.
+Where Y is passive every pivot has a positive real part, and there is nothing to follow.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hpfcli.arrays import Array
+from hpfcli.dynamics.sidebands.fleets import PeriodicFleet
+from hpfcli.dynamics.sidebands.nodal import factors
+from hpfcli.dynamics.sidebands.window import Sidebands
+from hpfcli.progress import Progress
+from hpfcli.solvers.resolvent import Resolvent
+
+FASTEST_PER_S = 1e8
+_LARGEST_TURN = 0.45 * np.pi  # of one pivot in one step
+_STEP_TO_POLE = 1.5  # a step's length, over its distance from the nearest pole
+_MOST_POINTS = 1500
+_ROUNDING = 1e-12
+_AT_ONCE = 24
+
+
+@dataclass
+class Count:
+    """`growing` counts both of a conjugate pair. It `is_sure` if every pivot could be followed.
+    `dips` are where the determinant hints at a mode near the axis, as a value for each."""
+
+    growing: int
+    is_sure: bool
+    dips: list[complex] = field(default_factory=list)
+
+
+def count_growing(model: Sidebands, threshold: float, progress: Progress) -> Count:
+    one = _Contour(model, np.array([0]), threshold, progress).count()
+    if not model.fleets:
+        return one
+    two = _Contour(model, np.array([-1, 1]), threshold, progress).count()
+    growing = two.growing - one.growing
+    return Count(max(growing, 0), one.is_sure and two.is_sure and growing >= 0, two.dips)
+
+
+class _Admittance:
+    """What a fleet draws between sidebands. On three phases its gains are their means."""
+
+    def __init__(self, fleet: PeriodicFleet, bands: Array) -> None:
+        self._omega = omega = fleet.equations.omega
+        beside = np.union1d(bands - 1, bands + 1)
+        if fleet.form.phases == 3:
+            self._shifts, self._port = beside, fleet.port(beside, bands)
+            self._resolvent = Resolvent(fleet.smoothed(0).port_model(), 2)
+        else:
+            odd = (*bands, bands[0] - 2, bands[-1] + 2)
+            self._shifts, self._port = np.zeros(1), fleet.port(bands, bands).swapaxes(1, 2)
+            lifted = fleet.smoothed(int(np.ptp(odd))).port_model(odd, tuple(beside))
+            self._resolvent = Resolvent(lifted, len(bands))
+        poles = [self._resolvent.poles[..., None] - 1j * omega * self._shifts]
+        self._zero = fleet.zero_sequence(bands)
+        for part in self._zero:
+            own = np.linalg.eigvals(part.matrix[:, :-1, :-1])
+            poles.append(own[..., None] - 1j * omega * bands)
+        self.poles = np.concatenate(poles, axis=None)
+
+    def drawn(self, s: Array) -> Array:
+        """[s, converter, phase, sideband, phase, sideband]."""
+        orders = (s / (1j * self._omega))[:, None] + self._shifts
+        response = self._resolvent.response(orders.ravel())
+        response = response.reshape(len(response), *orders.shape, *response.shape[2:])
+        drawn = _in_phases(response, self._port)
+        for part in self._zero:
+            a, b = part.matrix[:, None, None, :-1, :-1], part.matrix[:, None, None, :-1, -1:]
+            c, d = part.matrix[:, None, None, -1:, :-1], part.matrix[:, None, None, -1:, -1:]
+            shifts = (s[:, None] + 1j * self._omega * part.harmonics)[..., None, None]
+            states = np.linalg.solve(shifts * np.eye(a.shape[-1]) - a, b)
+            drawn += _in_phases(c @ states + d, part.port)
+        return drawn
+
+
+def _in_phases(response: Array, port: Array) -> Array:
+    """From [converter, s, harmonic, output, imposed]."""
+    count, harmonics, size, phases, bands = port.shape
+    flat = port.reshape(count, 1, harmonics, size, phases * bands)
+    answer = (response @ flat).reshape(count, -1, harmonics * size, phases * bands)
+    drawn = -flat.reshape(count, 1, harmonics * size, -1).conj().mT @ answer
+    return drawn.swapaxes(0, 1).reshape(-1, count, phases, bands, phases, bands)
+
+
+class _Point:
+    def __init__(self, place: float, matrix: Any) -> None:
+        self.place, self._matrix = place, matrix
+        pivots = _pivots(matrix)
+        self.phases, self.log_size = np.angle(pivots), float(np.log(abs(pivots)).sum())
+
+    @cached_property
+    def is_passive(self) -> bool:
+        if abs(self.phases).max() > np.pi / 2 + 1e-6:
+            return False
+        rounding = sparse.diags_array(_ROUNDING * abs(self._matrix.diagonal()))
+        hermitian = sparse.csc_array(self._matrix + self._matrix.conj().T + rounding)
+        return bool((_pivots(hermitian).real > 0).all())
+
+
+def _pivots(matrix: Any) -> Array:
+    """Not a number if the elimination fails."""
+    try:
+        lu = factors(matrix, 0)
+    except RuntimeError:
+        return np.full(matrix.shape[0], np.nan + 0j)
+    return lu.U.diagonal() if (lu.perm_r == lu.perm_c).all() else np.full(lu.shape[0], np.nan + 0j)
+
+
+class _Contour:
+    """Up the axis at the `threshold`, and on an arc back to the real axis. The rest is its mirror
+    image. A place on it is the length of the way there."""
+
+    def __init__(
+        self, model: Sidebands, bands: Array, threshold: float, progress: Progress
+    ) -> None:
+        self._model, self._bands, self._threshold = model, bands, threshold
+        self._progress = progress
+        self._fleets = [_Admittance(fleet, bands) for fleet in model.fleets]
+        self._own = np.concatenate([np.zeros(0), *(each.poles for each in self._fleets)])
+        self._sizes: dict[float, float] = {}
+        self._is_sure = True
+
+    def _s(self, places: Array) -> Array:
+        angle = np.maximum(places / FASTEST_PER_S - 1, 0)
+        return self._threshold + 1j * np.minimum(places, FASTEST_PER_S) * np.exp(-1j * angle)
+
+    def _points(self, places: Array) -> list[_Point]:
+        s, shifts = self._s(places), 1j * self._model.omega * self._bands
+        drawn = [each.drawn(s) for each in self._fleets]
+        points = []
+        for i, place in enumerate(places.tolist()):
+            matrix = self._model.grid.matrix(s[i] + shifts, [each[i] for each in drawn])
+            points.append(_Point(place, matrix))
+            self._sizes[place] = points[-1].log_size
+        return points
+
+    def _first_places(self) -> Array:
+        """Close enough together that no known pole lies between them unseen."""
+        omega = self._model.omega
+        of_grid = self._model.grid.poles()[:, None] - 1j * omega * self._bands
+        poles = np.append(self._own, of_grid) - self._threshold
+        poles = np.unique(abs(poles.real) + 1j * abs(poles.imag))
+        slow, fast = np.geomspace(8 * omega, 1e5, 21), np.geomspace(2e5, FASTEST_PER_S, 10)
+        arc = FASTEST_PER_S * (1 + np.linspace(0, np.pi / 2, 5)[1:])
+        places = [0.0]
+        for end in np.concatenate([omega * np.arange(0.25, 8, 0.25), slow, fast]).tolist():
+            while places[-1] < end:
+                # The longest step whose middle is far enough from every pole.
+                ahead, k = poles.imag - places[-1], (2 / _STEP_TO_POLE) ** 2 - 1
+                half = (np.sqrt((k + 1) * ahead**2 + k * poles.real**2) - ahead) / k
+                step = max(2 * half.min(initial=np.inf), self._threshold / 2)
+                places.append(min(places[-1] + step, end))
+        return np.append(places, arc)
+
+    def count(self) -> Count:
+        places = self._first_places()
+        self._most_points = len(places) + _MOST_POINTS
+        turned, last = 0.0, None
+        for first in range(0, len(places), _AT_ONCE):
+            self._progress(f"Counting the modes that grow: {first / len(places):.0%}")
+            for point in self._points(places[first : first + _AT_ONCE]):
+                turned += self._turn(last, point) if last else 0.0
+                last = point
+        if not np.isfinite(turned):
+            return Count(0, False)
+        zeros = np.count_nonzero(self._own.real > self._threshold) - turned / np.pi
+        is_whole = abs(zeros - round(zeros)) < 0.1
+        return Count(round(zeros), self._is_sure and is_whole, self._dips())
+
+    def _turn(self, start: _Point, end: _Point) -> float:
+        steps = end.phases - start.phases
+        shortest = (steps + np.pi) % (2 * np.pi) - np.pi
+        if not abs(shortest).max() > _LARGEST_TURN:
+            return float(shortest.sum())
+        if start.is_passive and end.is_passive:
+            return float(steps.sum())
+        if len(self._sizes) >= self._most_points or end.place - start.place < 1e-13 * end.place:
+            self._is_sure = False
+            return float(shortest.sum())
+        (middle,) = self._points(np.array([(start.place + end.place) / 2]))
+        return self._turn(start, middle) + self._turn(middle, end)
+
+    def _dips(self) -> list[complex]:
+        """A zero at a distance d from the axis bends log |det| by 1 / d^2."""
+        places = np.array(sorted(each for each in self._sizes if each < FASTEST_PER_S))
+        sizes = np.array([self._sizes[each] for each in places.tolist()])
+        slopes = np.diff(sizes) / np.diff(places)
+        bend = 2 * np.diff(slopes, prepend=-slopes[0]) / (places[1:] - np.append(-places[1], places[:-2]))
+        around = np.pad(bend, 1)
+        peaks = np.flatnonzero((bend > 0) & (bend >= around[:-2]) & (bend >= around[2:]))
+        return (-(bend[peaks] ** -0.5) + 1j * places[peaks]).tolist()
