@@ -239,7 +239,7 @@ def test_commands_take_it_or_refuse_it_by_name(hpf, tmp_path):
     hpf("scan", case, "--node", "A")
     assert yaml.safe_load(hpf("design", case).stdout)["cider_types"]["report"]["rated_kva"] == 50
     for command in ("verify", "stability"):
-        assert "converter 'C': it has no lumped circuit" in hpf(command, case, code=2).output
+        assert "(converter 'C', order" in " ".join(hpf(command, case).output.split())
     refusal = hpf("admittance", case, "--converter", "C", code=2).output
     assert "converter 'C': it is `model: datasheet`" in " ".join(refusal.split())
 
@@ -258,5 +258,4 @@ def test_load_with_r_and_x_by_order(tmp_path, solver, model):
     for h, ohms in {3: 2 + 1.5j, 5: 2 + 2.5j, 7: 3 + 2.8j, 11: 4 + 3.3j}.items():
         assert -result.current("L")[h, 0] == pytest.approx(2.3 / (ohms + grid_at(h)))
     assert result.power("L") == pytest.approx(solved(data | {"loads": [load]}).power("L"))
-    with pytest.raises(InputError, match="load 'L': it has no lumped circuit"):
-        verify(result, ignore_progress)
+    assert verify(result, ignore_progress).passed

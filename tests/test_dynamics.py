@@ -26,7 +26,7 @@ def modes_of(data, count=10):
     return assess_stability(solved(data), ignore_progress, count).modes
 
 
-# ieee14 has long lines, and test_ieee14.py holds `verify` to refusing them.
+# test_ieee14.py verifies ieee14.
 # Switching diodes are simulated less exactly, in test_rectifiers_studies.py.
 LUMPED_CASES = [
     path
@@ -142,12 +142,12 @@ def test_stability_takes_every_lumped_element():
 
 
 @pytest.mark.parametrize("command", ["verify", "stability"])
-def test_elements_with_no_circuit_are_refused_by_name(hpf, tmp_path, command):
+def test_fits_and_what_has_no_dynamics_are_named(hpf, tmp_path, command):
     data = bundled("plant") | {"devices": [DEVICE | {"node": "hall"}]}
     data["line_types"]["cable"]["skin_effect"] = True
-    refusal = hpf(command, write_case(tmp_path / "c.yaml", data), code=2).stderr
-    assert "device 'D': it has no lumped circuit" in refusal
-    assert "line 'busbar-hall'" in refusal
+    printed = " ".join(hpf(command, write_case(tmp_path / "c.yaml", data)).stdout.split())
+    assert "The coupling between orders of device 'D' has no dynamics" in printed
+    assert "(line 'busbar-hall', order" in printed
 
 
 @pytest.mark.parametrize("command", ["verify", "stability"])

@@ -23,5 +23,5 @@ def test_published_thds(hpf, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["verify", "stability"])
-def test_time_domain_commands_refuse_its_long_lines(hpf, command):
-    assert "line 'b1-b2': it has no lumped circuit" in hpf(command, CASE, code=2).stderr
+def test_time_domain_commands_take_its_long_lines(hpf, command):
+    assert "Fitted passive circuits stand in for" in " ".join(hpf(command, CASE).stdout.split())

@@ -229,12 +229,12 @@ def test_a_resonance_beside_the_end_of_a_table_is_found(hpf, tmp_path):
     assert [each["h"] for each in found] == pytest.approx([5.1, 5.1], abs=0.01)
 
 
-def test_a_report_says_which_checks_it_left_out(hpf, tmp_path):
+def test_a_report_says_what_its_checks_fitted(hpf, tmp_path):
     outcome = hpf("report", VERDICTS / "norton-plant.yaml", "--verify", "--stability")
     page = (tmp_path / "results/norton-plant/report.html").read_text(encoding="utf-8")
     for text in (outcome.stdout, page):
-        assert "Not checked: stability" in text and "Not checked: the time domain" in text
-        assert "no lumped circuit" in text and "its fundamental is at 0 degrees" in text
+        assert "Not checked: stability" not in text and "Not checked: the time domain" not in text
+        assert "Fitted passive circuits" in text and "its fundamental is at 0 degrees" in text
 
 
 def test_a_site_with_its_own_generator():

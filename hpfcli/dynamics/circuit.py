@@ -5,6 +5,7 @@ from scipy import sparse
 
 from hpfcli.arrays import Array, distinct
 from hpfcli.case.findings import singular
+from hpfcli.dynamics.stand_ins import stand_ins
 from hpfcli.errors import Fault, InputError
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
@@ -13,19 +14,6 @@ from hpfcli.rectifier.diodes import DiodeModel
 
 MAX_CONVERTERS = 100
 _LEAK_PU = 1e-2
-
-
-def require_lumped(network: Network, study: str) -> None:
-    faults = []
-    for group in network.branches:
-        if group.circuit is None and not group.numerical:
-            names = network.case.element_names(group.section)
-            faults += [f"{singular(group.section)} '{names[owner]}'" for owner in group.owner]
-    if faults:
-        message = f"it has no lumped circuit, so `hpf {study}` cannot take it"
-        hint = "measured, tabulated and frequency-dependent data have none"
-        file = network.case.origin.file
-        raise InputError(Fault(message, file, element=e, hint=hint) for e in dict.fromkeys(faults))
 
 
 def require_size(network: Network, study: str, states: int, most_states: int) -> None:
@@ -52,7 +40,8 @@ class LumpedGrid:
 
     The converters' outputs, flattened from [converter, phase] fleet by fleet and then those of the
     `diodes`, enter through `from_outputs`; `to_imposed` gives what the grid imposes on them in
-    turn. The `aids` of another tool's solver are no circuit, and are left out.
+    turn. The `aids` of another tool's solver are no circuit, and are left out. Elements with no
+    circuit of their own are among the `groups` as `stand_ins`, and `fits` says how close those are.
     """
 
     def __init__(self, network: Network, passive: list[Branches]) -> None:
@@ -61,11 +50,15 @@ class LumpedGrid:
         self.aids = [group for group in passive if group.numerical]
         groups = [group for group in passive if not group.numerical]
         groups += [sources.branches for sources in network.sources]
+        groups += [devices.branches for devices in network.devices]
         converters = [fleet.conducting for fleet in network.fleets]
         converters += [group.conducting for group in network.rectifiers]
         groups += self._aids_as_references(groups + converters)
         groups += network.references(groups + converters)
-        self.groups = groups
+        paths = groups
+        self.stand_ins, self.fits = stand_ins(network.case, groups)
+        groups = [group for group in groups if group.circuit]
+        self.groups = groups = groups + [each.branches for each in self.stand_ins]
         self.circuits = {id(group): group.circuit() for group in groups if group.circuit}
         self.size = network.size
         self._inner = {
@@ -81,10 +74,10 @@ class LumpedGrid:
             self._stamp(group)
         self.leakage = sparse.csr_array((self.size, self.size))
         self.leaks = [
-            self._leak(f.conducting, f.equations.rated_va / f.equations.nominal_v**2, groups)
+            self._leak(f.conducting, f.equations.rated_va / f.equations.nominal_v**2, paths)
             for f in network.fleets
         ]
-        self.diodes = [self._diode_model(group, groups) for group in network.rectifiers]
+        self.diodes = [self._diode_model(group, paths) for group in network.rectifiers]
         self.g = self.g + self.leakage
         terminals = [self._unit[:0]]
         for fleet, rows in zip(network.fleets, currents, strict=True):
@@ -149,13 +142,18 @@ class LumpedGrid:
         signs = np.where(live < count, 1.0, -1.0)
         return sparse.csr_array((signs, (live % count, ends[live])), shape=(count, self.size))
 
+    def inner_currents(self, group: Branches) -> sparse.csr_array:
+        """From z to the part of a group's branch currents that its inner unknowns carry."""
+        p = self.circuits[id(group)].p[group.kind]
+        return block_diagonal(p.swapaxes(1, 2)) @ self._unit[self._inner[id(group)]]
+
     def _flow_matrices(self, group: Branches) -> tuple[sparse.csr_array, sparse.csr_array]:
         """A group's branch currents are `first @ z + second @ z'`."""
         circuit, scale = self.circuits[id(group)], group.scale[:, None, None]
-        u, own = self.incidence(group), self._unit[self._inner[id(group)]]
+        u = self.incidence(group)
         resistive = block_diagonal(scale * circuit.g[group.kind]) @ u
         capacitive = block_diagonal(scale * circuit.c[group.kind] / self.omega) @ u
-        return resistive + block_diagonal(circuit.p[group.kind]).T @ own, capacitive
+        return resistive + self.inner_currents(group), capacitive
 
     def _stamp(self, group: Branches) -> None:
         circuit, scale = self.circuits[id(group)], group.scale[:, None, None]
@@ -170,9 +168,12 @@ class LumpedGrid:
         """The sources' part of the inputs, as RMS phasors [unknown, order]."""
         inputs = np.zeros((self.size, len(orders)), complex)
         for sources in self.network.sources:
-            inputs[self._inner[id(sources.branches)]] = -sources.emf(orders).reshape(
-                -1, len(orders)
-            )
+            emf = sources.emf(orders)
+            own = [
+                (x.branches, x.entries) for x in self.stand_ins if x.original is sources.branches
+            ]
+            for group, entries in own or [(sources.branches, np.arange(len(emf)))]:
+                inputs -= self.inner_currents(group).T @ emf[entries].reshape(-1, len(orders))
         return inputs
 
     def flow(self, group: Branches, phasors: Array, orders: Array) -> Array:

@@ -1,19 +1,19 @@
 """What the simulation sets between periods, from the phasors of the last one.
 
 These are the currents beside the circuits of loads, machines and converters from a test report, the
-clocks of converters that have no PLL, and the currents of another tool's numerical aids. None of
+clocks of converters that have no PLL, and the `Remainder` that no circuit carries. None of
 them has dynamics in the model, so this loop is an iteration, and no part of what is simulated.
 """
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.dynamics.remainder import Remainder
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.solution import Solution
@@ -33,7 +33,10 @@ class Settings:
         pairs = zip(self.network.fleets, models, strict=True)
         self._locked = [(fleet, model) for fleet, model in pairs if _needs_clock(fleet, flow)]
         self._emf = grid.emf_inputs(orders)
-        self._fundamental = splu((grid.g + 1j * grid.omega * grid.e).tocsc())
+        self._base_v = self.network.base_v[self.network.node_of]
+        self._base_a = self.network.case.base.power_kw * 1e3 / (3 * self._base_v)
+        self._remainder = Remainder(grid, orders)
+        self._fundamental = self._remainder.factors[0]
         self._holding = next((x for x in self.network.equipment if len(x.holders)), None)
         self.reactive = np.zeros(0)
         if holding := self._holding:
@@ -43,16 +46,33 @@ class Settings:
                 lambda currents: self._fundamental.solve(into_grid @ currents.ravel())[at.start]
             )
         self.nortons = self._nortons(flow.fundamental, orders, self.reactive)
-        self.inputs = self._inputs(self.nortons, flow.voltages_at(orders))
+        self._values = self._remainder.values(np.zeros_like(self._emf))
+        self.inputs = self._inputs(self.nortons, self._values)
 
-    def sinusoidal(self, outputs: Array, flow: Solution) -> Array:
-        """The grid's unknowns at the fundamental, for these outputs of the converters."""
+    def start(self, outputs: Array, flow: Solution) -> Array:
+        """The grid's unknowns at the fundamental, for these outputs of the converters. The
+        remainder is set from them."""
         voltages = np.zeros(self.grid.size, complex)
         voltages[: self.network.size] = flow.fundamental[:-1]
         driving = (
             self.inputs[:, 0] + self.grid.from_outputs @ outputs + self.grid.leakage @ voltages
         )
-        return self._fundamental.solve(driving)
+        unknowns = np.zeros_like(self._emf)
+        unknowns[:, 0] = self._fundamental.solve(driving)
+        self._values = self._remainder.values(unknowns)
+        self.inputs = self._inputs(self.nortons, self._values)
+        return unknowns[:, 0]
+
+    @property
+    def flows(self) -> list[tuple[Branches, Array]]:
+        """All currents that are set, as they are drawn."""
+        pairs = zip(self.driven, self.nortons, strict=True)
+        beside = [(each.branches, -norton) for each, norton in pairs]
+        return beside + self._remainder.flows(self._values)
+
+    @property
+    def remainder_pu(self) -> float:
+        return self._remainder.effect_pu(self._values, self._base_v)
 
     def _nortons(self, fundamental: Array, orders: Array, reactive: Array) -> list[Array]:
         return [
@@ -60,33 +80,35 @@ class Settings:
             for each in self.driven
         ]
 
-    def _inputs(self, nortons: list[Array], voltages: Array) -> Array:
-        inputs = self._emf.copy()
+    def _inputs(self, nortons: list[Array], values: list[Array]) -> Array:
+        inputs = self._emf + self._remainder.inputs(values)
         for each, norton in zip(self.driven, nortons, strict=True):
             inputs += self.grid.incidence(each.branches).T @ norton.reshape(-1, len(self.orders))
-        for aid in self.grid.aids:
-            drawn = aid.currents(aid.admittance(self.orders), aid.voltages(voltages))
-            inputs -= self.grid.incidence(aid).T @ drawn[:, 0]
         return inputs
 
-    def follow(self, measured: Solution, negligible_pu: float) -> float:
+    def follow(self, measured: Solution, unknowns: Array, negligible_pu: float) -> float:
         """Set everything anew, unless that moves no current by more than is negligible.
 
         Returns the largest move. Following mere rounding would keep a sharp resonance ringing.
         """
-        network = self.network
-        voltages, reactive = self._foreseen(measured)
+        remainder = self._remainder
+        lacking = self._inputs(self.nortons, remainder.values(unknowns)) - self.inputs
+        voltages, reactive = self._foreseen(measured, lacking[:, 0])
         nortons = self._nortons(voltages, self.orders, reactive)
-        inputs = self._inputs(nortons, measured.voltages)
-        amperes = abs(inputs - self.inputs)[: network.size].max(axis=1)
+        # Following the measured phasors would run away at a resonance that a fit has moved.
+        response = remainder.response(self._inputs(nortons, self._values) - self.inputs + lacking)
+        values = remainder.values(unknowns + response)
+        inputs = self._inputs(nortons, values)
+        amperes = abs(inputs - self.inputs)[: self.network.size].max(axis=1)
         turns = [self._turn(fleet, model, voltages) for fleet, model in self._locked]
         for (fleet, _), turn in zip(self._locked, turns, strict=True):
             rated_a = fleet.equations.rated_va / fleet.equations.nominal_v
             np.maximum.at(amperes, fleet.branches.start[:, 0], abs(turn - 1) * rated_a)
-        base_a = network.case.base.power_kw * 1e3 / (3 * network.base_v[network.node_of])
-        moved = float((amperes / base_a).max())
+        moved = float((amperes / self._base_a).max())
+        moved = max(moved, remainder.series_move_pu(response, self._base_v, self._base_a))
         if moved > negligible_pu:
             self.inputs, self.nortons, self.reactive = inputs, nortons, reactive
+            self._values = values
             for (_, model), turn in zip(self._locked, turns, strict=True):
                 model.angle = model.angle + np.angle(turn)
         return moved
@@ -95,11 +117,11 @@ class Settings:
         voltage = fleet.along(fleet.branches.voltages(voltages))
         return voltage / abs(voltage) * np.exp(-1j * model.angle)
 
-    def _foreseen(self, measured: Solution) -> tuple[Array, Array]:
+    def _foreseen(self, measured: Solution, lacking: Array) -> tuple[Array, Array]:
         """The fundamental voltages and `reactive` once the new settings have had their effect.
 
         Following the measured ones instead runs away where a load's own circuit is stiffer than
-        the grid, as a locked rotor is.
+        the grid, as a locked rotor is. `lacking` is what the remainder would add to the inputs.
         """
         grid, size = self.grid, self.network.size
         now, nominal = measured.fundamental, self.network.nominal_v[self.network.node_of]
@@ -122,7 +144,7 @@ class Settings:
             firsts = self._nortons(foreseen, self.orders[:1], reactive)
             for new, old in zip(firsts, self.nortons, strict=True):
                 added.append((new[..., 0] - old[..., 0]).ravel())
-            rise = self._fundamental.solve(into_grid @ np.concatenate(added))[:size]
+            rise = self._fundamental.solve(into_grid @ np.concatenate(added) + lacking)[:size]
             voltages, wanted = now[:-1] + rise, reactive
             if holding := self._holding:
                 voltage = holding.along(voltages[holding.branches.start])

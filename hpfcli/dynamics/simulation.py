@@ -56,8 +56,10 @@ class Simulation:
         self.grid = grid = LumpedGrid(network, network.passive)
         require_size(network, "verify", grid.size, MAX_STATES)
         top = max(network.case.max_harmonic, *network.excited_orders)
-        self.orders = np.arange(1, top + 1)
         steps = max(_STEPS_PER_ORDER * max(top, 20), sharpness)
+        self._top = top
+        # What a fit lacks at the higher orders would come back through the converters.
+        self.orders = np.arange(1, max(top, sharpness * bool(grid.fits.circuits)) + 1)
         if network.rectifiers:  # in sixths of the period, so that all phases err alike
             steps = 6 * ceil(max(steps, _SWITCHED_STEPS) / 6)
         self.radau = Radau(grid, steps)
@@ -74,7 +76,7 @@ class Simulation:
         states, outputs = [], [np.zeros(0)]
         for fleet, leak in zip(self.network.fleets, self.grid.leaks, strict=True):
             angle, imposed = flow.imposed(fleet)
-            equations = without_delays(fleet.equations, self.orders[-1], _DELAY_ERROR)
+            equations = without_delays(fleet.equations, self._top, _DELAY_ERROR)
             model = PhaseModel(equations, fleet.setpoint, angle, leak)
             steady = clean_steady_state(equations, imposed, fleet.setpoint)
             outputs.append(np.outer(steady.output * np.exp(1j * angle), fleet.balanced).ravel())
@@ -88,7 +90,7 @@ class Simulation:
             outputs.append(np.zeros(len(diodes.angle) * diodes.width))
             states.append(diodes.at_rest())
         self.settings = Settings(self.grid, self.models, self.orders, flow)
-        phasors = self.settings.sinusoidal(np.concatenate(outputs), flow)
+        phasors = self.settings.start(np.concatenate(outputs), flow)
         models: list[Model] = [*self.models, *self.grid.diodes]
         self.stepper = Stepper(self.radau, models, np.sqrt(2) * phasors.real, states)
 
@@ -138,7 +140,9 @@ class Simulation:
                     f"Period {self.periods}: phasors still move by {changes[-1]:.0e} p.u."
                 )
                 if pace.is_due(changes) or is_shooting:
-                    pace.followed(self.settings.follow(solution, _NEGLIGIBLE * settled_pu), changes)
+                    unknowns = recent[-1][0][:, 1:]
+                    moved = self.settings.follow(solution, unknowns, _NEGLIGIBLE * settled_pu)
+                    pace.followed(moved, changes)
             last = watched
             if pace.periods >= DFT_PERIODS and max(changes[-DFT_PERIODS:]) <= settled_pu:
                 return self._mean_of(recent)
@@ -204,8 +208,7 @@ class Simulation:
         flows = [
             (g, grid.flow(g, z, orders)) for g in grid.groups if g.section in RESOURCE_SECTIONS
         ]
-        for each, norton in zip(network.voltage_driven, self.settings.nortons, strict=True):
-            flows.append((each.branches, -norton))
+        flows += [each for each in self.settings.flows if each[0].section in RESOURCE_SECTIONS]
         imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
         by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=False)

@@ -82,6 +82,8 @@ class Branches:
     path: Literal["branch", "between starts", "none"] = "branch"
     only_ports: bool = False  # its admittance is zero
     numerical: bool = False  # an aid to another tool's solver: one branch to ground, no circuit
+    nominal_pi: "Branches | None" = None  # of a long line's part: the same part, were it short
+    first_orders: Array | None = None  # by kind: below it, the admittance rests on no data
     keys: Array = field(default_factory=lambda: np.zeros((2, 0, 0), int))
 
     def select(self, which: Array) -> "Branches":

@@ -81,9 +81,11 @@ def _circuits(at: Branches, kinds: list[Datasheet], kind_of: Array) -> Branches:
         return np.array([shape * _admittance(kind, orders) for kind in kinds])
 
     # At the fundamental it may have no admittance, so nothing can rely on it for a path.
-    return Branches(
+    circuits = Branches(
         at.section, at.owner, at.start, at.end, kind_of, at.scale, admittance, None, "none"
     )
+    circuits.first_orders = np.array([min((r.h for r in x.impedance), default=1) for x in kinds])
+    return circuits
 
 
 def _emission(case: Case, kind: Datasheet, power: complex, rated_v: float) -> dict[int, Array]:

@@ -49,6 +49,7 @@ class Devices:
             (index[entry, i, place[h]], index[entry, j, place[from_h]], direct, mirrored)
             for entry, couplings in enumerate(self.couplings)
             for i, h, j, from_h, direct, mirrored in couplings
+            if h in place and from_h in place
         ]
         rows, columns, *factors = zip(*(terms or [(0, 0, 0j, 0j)]), strict=True)
         on_v, on_conjugate = (

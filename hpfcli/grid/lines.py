@@ -80,6 +80,7 @@ def _pi_sections(
     )  # fmt: skip
     if types[0].kind.long_line:
         each, ones = np.arange(len(owner)), np.ones(len(owner))
+        series, shunt = (replace(part, nominal_pi=part) for part in (series, shunt))
         series = replace(series, kind=each, scale=ones, admittance=partial(long_line, 0))
         shunt = replace(
             shunt, kind=np.tile(each, 2), scale=np.tile(ones, 2), admittance=partial(long_line, 1)

@@ -9,7 +9,7 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
-from hpfcli.dynamics.circuit import require_lumped, require_size
+from hpfcli.dynamics.circuit import require_size
 from hpfcli.dynamics.periodic import PeriodicSystem
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.models.inverter_design import GENERIC_CHOICES, Choices
@@ -167,7 +167,6 @@ def _try(spread: Spread, trial: Trial) -> None:
 def _affordable_check(result: Result) -> Check:
     network = result.solution.network
     try:
-        require_lumped(network, "stability")
         require_size(network, "stability", len(network.nodes), FLOQUET_UP_TO_STATES)
     except InputError:
         return "screen"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpfcli.case.schema import Case
-from hpfcli.dynamics.circuit import require_lumped, require_size
+from hpfcli.dynamics.circuit import require_size
 from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
 from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
 from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
@@ -107,7 +107,6 @@ def assess_stability(result: Result, progress: Progress, count: int = 10) -> Sta
     if result.method == "decoupled":
         # That method has no periodic solution of the converters to linearise around.
         result = solve(case, progress=progress)
-    require_lumped(result.solution.network, "stability")
     system = PeriodicSystem(result.solution)
     require_size(result.solution.network, "stability", system.size, MAX_STATES)
     progress("Finding the fast modes")
@@ -124,7 +123,8 @@ def assess_stability(result: Result, progress: Progress, count: int = 10) -> Sta
             exponents += guesses[:count]
         else:
             exponents += _refined(system, guesses, exponents, count, progress)
-    return Stability(_least_damped(system, exponents, count), system.size, _left_out(case))
+    left_out = f"{_left_out(case)} {system.grid.fits.note}".rstrip()
+    return Stability(_least_damped(system, exponents, count), system.size, left_out)
 
 
 def _least_damped(system: PeriodicSystem, exponents: list[Exponent], count: int) -> list[Mode]:

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.findings import some_of
 from hpfcli.case.schema import Case
-from hpfcli.dynamics.circuit import require_lumped
+from hpfcli.dynamics.fits import Fits
 from hpfcli.dynamics.simulation import Simulation, SimulationError
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.grid.network import Network
@@ -50,6 +50,8 @@ class Verification:
     errors: list[Errors]
     tolerance_pu: float
     tolerance_mrad: float
+    fits: Fits = field(default_factory=Fits)
+    remainder_pu: float = 0.0
 
     @property
     def passed(self) -> bool:
@@ -73,9 +75,21 @@ class Verification:
         sources = f" Simulated as a current source with no controls: converter {some_of(names)}."
         model = "model, its diodes switching" if case.rectifiers else "averaged model"
         return (
-            f"This compares two solutions of the same {model}, to order "
-            f"{self.result.max_harmonic}. It does not check the model or its input."
-        ) + sources * bool(names)
+            (
+                f"This compares two solutions of the same {model}, to order "
+                f"{self.result.max_harmonic}. It does not check the model or its input."
+            )
+            + sources * bool(names)
+            + self._fitted
+        )
+
+    @property
+    def _fitted(self) -> str:
+        remainder = (
+            " What the circuits lack was set from the simulation's own phasors, by the same laws "
+            f"as in the solver. It makes up to {self.remainder_pu:.1e} p.u. of a voltage."
+        )
+        return f" {self.fits.note}".rstrip() + remainder * bool(self.fits.circuits)
 
     @property
     def e_abs_pu(self) -> float:
@@ -141,7 +155,6 @@ def verify(
     """Raises `SimulationError` if the simulation finds no steady state."""
     started = time.perf_counter()
     network = Network(result.case, with_dc=result.method != "dc-excluded")
-    require_lumped(network, "verify")
     tolerance_pu = tolerance_pu or default_tolerance(result.case)
     usual_mrad = _SWITCHING_MRAD if network.rectifiers else tolerance_pu * 1e6
     tolerance_mrad = tolerance_mrad or usual_mrad
@@ -168,9 +181,9 @@ def verify(
         magnitude, angle = phasor_errors(ours, theirs if ours.names else ours)
         angle[abs(ours.per_unit) < _least_with_angle(result.case, tolerance_pu)] = np.nan
         errors.append(Errors(ours, ours.largest(magnitude), 1e3 * ours.largest(angle)))
-    return Verification(
-        result, simulated, time.perf_counter() - started, errors, tolerance_pu, tolerance_mrad
-    )
+    seconds = time.perf_counter() - started
+    fitted = simulation.grid.fits, simulation.settings.remainder_pu
+    return Verification(result, simulated, seconds, errors, tolerance_pu, tolerance_mrad, *fitted)
 
 
 def _explained(failure: SimulationError, stability: Stability | None) -> SimulationError:

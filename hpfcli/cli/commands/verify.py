@@ -101,6 +101,8 @@ def command(
         "solve_seconds": seconds,
         "simulation_seconds": checked.seconds,
         "kpi_by_kind": by_kind,
+        "remainder_pu": checked.remainder_pu,
+        **checked.fits.document(),
     }
     files: Files = {
         "kpi.csv": records_csv(checked.records()),
