@@ -100,7 +100,7 @@ class Judge:
             from hpfcli.studies.stability import assess_stability
 
             stability = assess_stability(result, ignore_progress, 1)
-            if stability.stable != expect.stable:
+            if stability.doubt or stability.stable != expect.stable:
                 outcome.problems.append(
                     f"expected stable: {str(expect.stable).lower()}. {stability.verdict}"
                 )

@@ -15,6 +15,7 @@ from hpfcli.dynamics.periodic import (
     equal_values,
     participation,
 )
+from hpfcli.progress import Progress
 from hpfcli.ties import largest
 
 _SHIFT_PER_S = 1e5
@@ -87,3 +88,33 @@ class Hill:
                     Exponent(shift + 1 / reciprocal + 1j * order * system.grid.omega, shares)
                 )
         return found or [guess]
+
+
+def refined_exponents(
+    system: PeriodicSystem,
+    guesses: list[Exponent],
+    slow: list[Exponent],
+    count: int,
+    progress: Progress,
+) -> list[Exponent]:
+    """The fast modes that may be among the least damped."""
+    found: list[Exponent] = []
+    hill, busy = None, [each for each in slow if not system.is_idle(each)]
+    for guess in guesses[:count]:
+        rates = sorted((each.value.real for each in busy + found), reverse=True)
+        if len(rates) >= count and guess.value.real < rates[count - 1] - 0.2 * abs(
+            guess.value.real
+        ):
+            break
+        progress(f"Refining the mode at {guess.value.imag / (2e3 * np.pi):.4g} kHz")
+        hill = hill or Hill(system)
+        for exponent in hill.near(guess):
+            if not any(_same(exponent, other, system.grid.omega) for other in slow + found):
+                found.append(exponent)
+    return found
+
+
+def _same(one: Exponent, other: Exponent, omega: float) -> bool:
+    apart = (abs(one.value.imag) - abs(other.value.imag)) / omega
+    near = abs(apart) < 10 and abs(apart - round(apart)) * omega < 0.05
+    return near and abs(one.value.real - other.value.real) < 0.05

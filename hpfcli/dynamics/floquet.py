@@ -7,6 +7,7 @@ from scipy import linalg
 
 from hpfcli.arrays import Array
 from hpfcli.dynamics.periodic import (
+    NEUTRAL_PER_S,
     SAME_EIGENVALUE,
     Exponent,
     PeriodicSystem,
@@ -66,17 +67,23 @@ class Monodromy:
         return left, right, growth
 
     def exponents(self, count: int) -> list[Exponent]:
-        """The least damped of the modes that the steps resolve, one of each conjugate pair."""
+        """The least damped of the modes that the steps resolve, one of each conjugate pair.
+
+        All that grow are among them, and idle ones do not crowd out the others."""
         left, right, growth = self._factors()
         multipliers, adjoint, vectors = linalg.eig(right @ left, left=True)
         size = abs(multipliers)
         upper_half = multipliers.imag >= -SAME_EIGENVALUE * size
         usable = np.flatnonzero(upper_half & (size > SMALLEST_MULTIPLIER * size.max()))
-        chosen = usable[np.argsort(-size[usable])][: 2 * count]
+        usable = usable[np.argsort(-size[usable])]
         omega = self.system.grid.omega
-        values = (np.log(multipliers[chosen] + 0j) + growth) * omega / (2 * np.pi)
-        resolved = values.real >= -RESOLVED_ORDER * omega  # faster ones would underflow below
-        chosen, values = chosen[resolved], values[resolved]
+        values = (np.log(multipliers[usable] + 0j) + growth) * omega / (2 * np.pi)
+        singly = abs(left @ vectors[:, usable]) * abs(right.T @ adjoint[:, usable])
+        is_busy = [not self.system.is_idle(each) for each in map(Exponent, values, singly.T)]
+        is_wanted = (np.arange(len(usable)) < 2 * count) | (values.real > NEUTRAL_PER_S)
+        is_wanted[np.flatnonzero(is_busy)[: 2 * count]] = True
+        is_wanted &= values.real >= -RESOLVED_ORDER * omega  # faster ones would underflow below
+        chosen, values = usable[is_wanted], values[is_wanted]
         if not len(chosen):
             return []
         disturbance = np.random.default_rng(0).normal(size=self.system.size) * self.system.scale

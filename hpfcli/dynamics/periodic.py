@@ -15,6 +15,10 @@ from hpfcli.grid.loads import circuits
 from hpfcli.solvers.solution import Solution
 
 SAME_EIGENVALUE = 1e-7
+# A loop with no loss has an exponent of zero. Rounding must not make that an instability.
+NEUTRAL_PER_S = 1e-3
+_IDLE_PER_S, _IDLE_SWING_PER_S, _IDLE_SHARE = 30, 3, 0.1
+_EVEN_HARMONICS_PU = 1e-4
 _DELAY_TO_ORDER, _DELAY_ERROR = 120, 1e-4
 _LEAST_STORAGE_S = 1e-9
 
@@ -27,6 +31,12 @@ class Exponent:
     value: complex
     participation: Array
     estimate: bool = False
+
+
+def is_idle(value: complex, share_of_converters: float) -> bool:
+    """A direct current that dies slowly in the coils of loads, and that converters hardly feel."""
+    is_slow = -_IDLE_PER_S < value.real <= NEUTRAL_PER_S and abs(value.imag) < _IDLE_SWING_PER_S
+    return bool(is_slow and share_of_converters < _IDLE_SHARE)
 
 
 class PeriodicSystem:
@@ -74,6 +84,14 @@ class PeriodicSystem:
         of_grid = unit[: grid.size]
         driven = grid.from_outputs @ unit[np.concatenate(outputs)] - grid.g @ of_grid
         self.grid_rows = of_grid.T @ driven
+        even = abs(solution.voltages[:-1, solution.orders % 2 == 0]).max(axis=1, initial=0)
+        self.has_even_harmonics = (even > _EVEN_HARMONICS_PU * self.scale[: network.size]).any()
+
+    def is_idle(self, exponent: Exponent) -> bool:
+        """With no converter there is nothing that idle modes could hide."""
+        shares = exponent.participation
+        of_converters = shares[self.grid.size :].sum() / shares.sum()
+        return bool(self.models) and is_idle(exponent.value, of_converters)
 
     def jacobians(self, times: Array) -> list[Array]:
         found = []

@@ -82,7 +82,11 @@ def stability_document(stability: Stability) -> dict[str, Any]:
         "max_real_per_s": stability.max_real_per_s,
         "state_count": stability.state_count,
         "modes": [asdict(mode) for mode in stability.modes],
-    }
+        "outcome": stability.outcome,
+        "growing_count": stability.growing_count,
+        "growing_bound": stability.growing_bound,
+        "modes_by": stability.method,
+    } | stability.fits.document()
 
 
 def stability_table(stability: Stability) -> Table:

@@ -1,24 +1,30 @@
 """Whether a steady state can be reached: the least damped modes around it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from hpfcli.case.schema import Case
-from hpfcli.dynamics.circuit import require_size
-from hpfcli.dynamics.fast_modes import Hill, frozen_exponents
-from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
-from hpfcli.dynamics.periodic import Exponent, PeriodicSystem
+from hpfcli.dynamics.fits import Fits
+from hpfcli.dynamics.modes import (
+    MOST_DENSE_CONVERTERS,
+    MOST_DENSE_STATES,
+    Bound,
+    Method,
+    Modes,
+    find_modes,
+)
+from hpfcli.dynamics.periodic import NEUTRAL_PER_S, Exponent, PeriodicSystem
+from hpfcli.errors import Fault, InputError
 from hpfcli.progress import Progress
 from hpfcli.result import Result
 from hpfcli.solvers.cautions import GENERIC, generic_designs
 from hpfcli.solving import solve
 from hpfcli.ties import largest, ranked
 
-MAX_STATES = 5000
-# A loop with no loss has an exponent of zero. Rounding must not make that an instability.
-NEUTRAL_PER_S = 1e-3
+MAX_STATES, MAX_CONVERTERS = 200_000, 2500
 _ROUNDING_PER_S = 2e-5
 
 
@@ -43,40 +49,71 @@ class Mode:
 
 @dataclass(frozen=True)
 class Stability:
+    """`modes` are the least damped first, but idle ones last. The least damped is always there.
+
+    `growing_count` counts an oscillation twice, as a conjugate pair, and `growing_bound` says how
+    sure it is. A `doubt` says why there is no verdict.
+    """
+
     modes: list[Mode]
     state_count: int
     left_out: str = ""
+    growing_count: int = 0
+    growing_bound: Bound = "exactly"
+    doubt: str = ""
+    method: Method = "monodromy"
+    fits: Fits = field(default_factory=Fits)
+
+    @property
+    def least_damped(self) -> Mode:
+        return self.modes[largest([mode.real_per_s for mode in self.modes], _ROUNDING_PER_S)]
 
     @property
     def max_real_per_s(self) -> float | None:
         """None for a grid that stores no energy, and so has no mode."""
-        return self.modes[0].real_per_s if self.modes else None
+        return self.least_damped.real_per_s if self.modes else None
+
+    @property
+    def outcome(self) -> Literal["stable", "unstable", "undecided"]:
+        if self.doubt:
+            return "undecided"
+        return "unstable" if any(mode.grows for mode in self.modes) else "stable"
 
     @property
     def stable(self) -> bool:
-        return not any(mode.grows for mode in self.modes)
-
-    @property
-    def _first(self) -> str:
-        first = self.modes[0]
-        about = "about " * first.estimate
-        return f"{about}{first.real_per_s:+.4g} 1/s at {first.frequency_hz:.1f} Hz"
+        return self.outcome == "stable"
 
     @property
     def growth(self) -> str:
-        return f"a mode grows with {self._first}, led by {next(iter(self.modes[0].elements))}"
+        if self.doubt:
+            return f"it is not known whether a mode grows, as {self.doubt}"
+        first = self.least_damped
+        return f"a mode grows with {_rate(first)}, led by {next(iter(first.elements))}"
 
     @property
     def verdict(self) -> str:
+        if self.doubt:
+            return f"Undecided: {self.growth}. Take it as not stable."
         if not self.stable:
-            return f"Unstable: {self.growth}."
+            bound = f"{self.growing_bound} " * (self.growing_bound != "exactly")
+            count = f"Growing modes: {bound}{self.growing_count:,}"
+            count += ", an oscillation counting as two" * (self.growing_count > 1)
+            return f"Unstable: {self.growth}. {count}. {self.fits.note}".rstrip()
+        return f"Stable: {self._why_stable}. {self.left_out}".rstrip()
+
+    @property
+    def _why_stable(self) -> str:
         if not self.modes:
-            found = "the grid stores no energy, so it has no modes"
-        elif not self.modes[0].real_per_s:
-            found = "no mode grows. The least damped is a loop with no loss"
-        else:
-            found = f"no mode grows. The least damped has {self._first}"
-        return f"Stable: {found}. {self.left_out}".rstrip()
+            return "the grid stores no energy, so it has no modes"
+        least, first = self.least_damped, self.modes[0]
+        found = f"has {_rate(least)}" if least.real_per_s else "is a loop with no loss"
+        if least is not first:
+            found += f". Direct currents in coils aside, it has {_rate(first)}"
+        return f"no mode grows. The least damped {found}"
+
+
+def _rate(mode: Mode) -> str:
+    return f"{'about ' * mode.estimate}{mode.real_per_s:+.4g} 1/s at {mode.frequency_hz:.1f} Hz"
 
 
 def _left_out(case: Case) -> str:
@@ -102,32 +139,54 @@ def _left_out(case: Case) -> str:
     return " ".join(sentences)
 
 
+def require_within_limits(case: Case, states: int = 0) -> None:
+    """Before the solve the `states` are not known, but a line brings a current and a voltage."""
+    modelled = sum(case.cider_types[cider.type].has_equations for cider in case.ciders)
+    converters = modelled + sum(each.bridges for each in case.rectifiers)
+    most_states, most_converters, which, hint = MAX_STATES, MAX_CONVERTERS, "", ""
+    if case.rectifiers:
+        most_states, most_converters = MOST_DENSE_STATES, MOST_DENSE_CONVERTERS
+        which, hint = "with rectifiers ", ", or give the rectifiers as loads with a spectrum"
+    if converters > most_converters:
+        size = f"{converters:,} converters"
+    elif states > most_states:
+        size = f"{states:,} states"
+    elif (least := 2 * len(case.lines)) > most_states:
+        size = f"over {least:,} states"
+    else:
+        return
+    message = (
+        f"too large for `hpf stability`: {size}, and {which}its limits are {most_states:,} states "
+        f"and {most_converters:,} converters"
+    )
+    raise InputError(Fault(message, case.origin.file, hint=f"take one feeder at a time{hint}"))
+
+
 def assess_stability(result: Result, progress: Progress, count: int = 10) -> Stability:
     case = result.case
+    require_within_limits(case)
     if result.method == "decoupled":
         # That method has no periodic solution of the converters to linearise around.
         result = solve(case, progress=progress)
     system = PeriodicSystem(result.solution)
-    require_size(result.solution.network, "stability", system.size, MAX_STATES)
-    progress("Finding the fast modes")
-    exponents = frozen_exponents(system)
-    if system.models:
-        limit = 0.9 * RESOLVED_ORDER * system.grid.omega
-        fast = [each for each in exponents if abs(each.value) > limit]
-        exponents = Monodromy(system, progress).exponents(count)
-        # Slow modes far below the first are lost in rounding, so the list ends there.
-        floor = max((each.value.real for each in exponents), default=-np.inf)
-        floor += np.log(SMALLEST_MULTIPLIER) * case.frequency_hz
-        guesses = [each for each in fast if each.value.real > floor]
-        if case.rectifiers:  # switching spreads a mode over more sidebands than Hill's method has
-            exponents += guesses[:count]
-        else:
-            exponents += _refined(system, guesses, exponents, count, progress)
-    left_out = f"{_left_out(case)} {system.grid.fits.note}".rstrip()
-    return Stability(_least_damped(system, exponents, count), system.size, left_out)
+    require_within_limits(case, system.size)
+    return stability_of(system, find_modes(system, count, progress), count)
 
 
-def _least_damped(system: PeriodicSystem, exponents: list[Exponent], count: int) -> list[Mode]:
+def stability_of(system: PeriodicSystem, found: Modes, count: int) -> Stability:
+    idle = [each for each in found.exponents if system.is_idle(each)]
+    busy = [each for each in found.exponents if not system.is_idle(each)]
+    idle, busy = _least_damped(idle, count), _least_damped(busy, count)
+    if idle and busy and idle[0].value.real > busy[0].value.real:
+        busy = busy[: count - 1]
+    modes = [_mode(system, each) for each in (busy + idle)[:count]]
+    fits = system.grid.fits
+    left_out = f"{_left_out(system.grid.network.case)} {fits.note}".rstrip()
+    counted = found.growing, found.bound
+    return Stability(modes, system.size, left_out, *counted, found.doubt, found.method, fits)
+
+
+def _least_damped(exponents: list[Exponent], count: int) -> list[Exponent]:
     """Equally damped ones go by their frequency, and then by what leads them."""
     rates = np.array([each.value.real for each in exponents])
     least = np.sort(rates)[::-1][:count].min(initial=np.inf)
@@ -135,37 +194,7 @@ def _least_damped(system: PeriodicSystem, exponents: list[Exponent], count: int)
     near.sort(key=lambda each: largest(each.participation, 1e-4 * each.participation.max()))
     near = [near[place] for place in ranked([-abs(each.value.imag) for each in near], 1e-4)]
     order = ranked([each.value.real for each in near], _ROUNDING_PER_S)
-    return [_mode(system, near[place]) for place in order[:count]]
-
-
-def _refined(
-    system: PeriodicSystem,
-    guesses: list[Exponent],
-    slow: list[Exponent],
-    count: int,
-    progress: Progress,
-) -> list[Exponent]:
-    """The fast modes that may be among the least damped."""
-    found: list[Exponent] = []
-    hill = None
-    for guess in guesses[:count]:
-        rates = sorted((each.value.real for each in slow + found), reverse=True)
-        if len(rates) >= count and guess.value.real < rates[count - 1] - 0.2 * abs(
-            guess.value.real
-        ):
-            break
-        progress(f"Refining the mode at {guess.value.imag / (2e3 * np.pi):.4g} kHz")
-        hill = hill or Hill(system)
-        for exponent in hill.near(guess):
-            if not any(_same(exponent, other, system.grid.omega) for other in slow + found):
-                found.append(exponent)
-    return found
-
-
-def _same(one: Exponent, other: Exponent, omega: float) -> bool:
-    apart = (abs(one.value.imag) - abs(other.value.imag)) / omega
-    near = abs(apart) < 10 and abs(apart - round(apart)) * omega < 0.05
-    return near and abs(one.value.real - other.value.real) < 0.05
+    return [near[place] for place in order[:count]]
 
 
 def _mode(system: PeriodicSystem, exponent: Exponent) -> Mode:

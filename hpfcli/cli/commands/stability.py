@@ -26,9 +26,10 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
     from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import stability_document, stability_table
-    from hpfcli.studies.stability import assess_stability
+    from hpfcli.studies.stability import assess_stability, require_within_limits
 
     job = Job(path, out, as_json)
+    require_within_limits(job.case)
     result, _ = job.solve(method, screen=False)
     with terminal.progress("Finding the modes") as update:
         stability = assess_stability(result, update, modes)

@@ -114,6 +114,11 @@ class Search:
         self._settle_the_edge()
         return [each.exponent for each in self._found]
 
+    def may_cross(self, dips: list[complex]) -> bool:
+        """Whether a mode is so near the axis that the count may have it on the wrong side."""
+        rates = [abs(x.real - NEUTRAL_PER_S) - x.lead.slack for x in self._found]
+        return min(rates, default=1) < 0 or any(x.real > -1 - self._pumping(x) for x in dips)
+
     def _survey(self) -> None:
         orders = np.array([0, 1, *2.0 ** np.arange(1, 9), *256 * 2.5 ** np.arange(1, 6)])
         for done, order in enumerate(orders.tolist()):

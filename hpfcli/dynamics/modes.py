@@ -1,0 +1,101 @@
+"""The least damped modes and the number that grow, by the method that suits the system's size."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hpfcli.dynamics.fast_modes import frozen_exponents, refined_exponents
+from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
+from hpfcli.dynamics.periodic import NEUTRAL_PER_S, SAME_EIGENVALUE, Exponent, PeriodicSystem
+from hpfcli.dynamics.sidebands.search import Search
+from hpfcli.dynamics.sidebands.winding import count_growing
+from hpfcli.dynamics.sidebands.window import Sidebands
+from hpfcli.progress import Progress
+
+MOST_DENSE_STATES, MOST_DENSE_CONVERTERS = 5000, 100
+_DENSE_UP_TO_STATES = 600
+_DENSE_WITHOUT_CONVERTERS = 1000  # that takes one eigenvalue problem, and no time steps
+
+Method = Literal["monodromy", "sidebands"]
+Bound = Literal["exactly", "about", "at least"]
+
+
+@dataclass
+class Modes:
+    """`growing` counts both of a conjugate pair, where `exponents` has one. If none is known to
+    grow, a `doubt` says why one may."""
+
+    exponents: list[Exponent]
+    method: Method
+    growing: int
+    bound: Bound = "exactly"
+    doubt: str = ""
+
+
+def find_modes(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
+    """At least the `count` least damped that are not idle, and the least damped of all."""
+    small = _DENSE_UP_TO_STATES if system.models else _DENSE_WITHOUT_CONVERTERS
+    if system.grid.diodes or system.size <= small:
+        return by_monodromy(system, count, progress)
+    modes = by_sidebands(system, count, progress)
+    converters = sum(len(model.angle) for model in system.models)
+    if modes.doubt and system.size <= MOST_DENSE_STATES and converters <= MOST_DENSE_CONVERTERS:
+        return by_monodromy(system, count, progress)
+    return modes
+
+
+def by_monodromy(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
+    progress("Finding the fast modes")
+    frozen, omega = frozen_exponents(system), system.grid.omega
+    if not system.models:
+        return Modes(frozen, "monodromy", _growing(frozen, omega))
+    slow = Monodromy(system, progress).exponents(count)
+    # Slow modes far below the first are lost in rounding, so the list ends there.
+    floor = max((each.value.real for each in slow), default=-np.inf)
+    floor += np.log(SMALLEST_MULTIPLIER) * omega / (2 * np.pi)
+    fast = [each for each in frozen if abs(each.value) > 0.9 * RESOLVED_ORDER * omega]
+    fast = [each for each in fast if each.value.real > floor]
+    if system.grid.diodes:  # switching spreads a mode over more sidebands than Hill's method has
+        fast = fast[:count]
+    else:
+        fast = refined_exponents(system, fast, slow, count, progress)
+    modes = Modes(slow + fast, "monodromy", _growing(slow + fast, omega))
+    if floor > 0 or _growing(fast, omega):  # then some that grow may be missing
+        modes.bound = "at least"
+        if not system.grid.diodes:
+            counted = count_growing(Sidebands(system), NEUTRAL_PER_S, progress)
+            if counted.is_sure and counted.growing >= modes.growing:
+                modes.growing, modes.bound = counted.growing, "exactly"
+    return modes
+
+
+def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
+    """*Stable* takes both: a count of zero, and a search that finds nothing on the edge."""
+    model = Sidebands(system)
+    counted = count_growing(model, NEUTRAL_PER_S, progress)
+    search = Search(model, count, progress)
+    exponents = search.exponents(counted.dips)
+    found = _growing(exponents, model.omega)
+    modes = Modes(exponents, "sidebands", max(counted.growing, found))
+    if search.open_question is not None:
+        hertz = abs(search.open_question.imag) / (2 * np.pi)
+        modes.doubt = f"a mode near {hertz:.4g} Hz is too close to the edge for the sidebands taken"
+    elif not found and not counted.is_sure:
+        modes.doubt = "too many modes are near the edge to count those that grow"
+    elif not found and counted.growing:
+        modes.doubt = f"the count gives {counted.growing:,} modes that grow, but none was found"
+    if modes.doubt:
+        modes.growing, modes.bound = 0, "at least"
+    elif found > counted.growing:
+        modes.bound = "at least"
+    elif found and (not counted.is_sure or search.may_cross(counted.dips)):
+        modes.bound = "about"
+    return modes
+
+
+def _growing(exponents: list[Exponent], omega: float) -> int:
+    """One whose multiplier is real has no conjugate."""
+    values = np.array([each.value for each in exponents if each.value.real > NEUTRAL_PER_S])
+    is_real = abs(np.sin(2 * np.pi * values.imag / omega)) <= SAME_EIGENVALUE * (1 + abs(values))
+    return int(2 * len(values) - is_real.sum())
