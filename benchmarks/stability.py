@@ -44,17 +44,21 @@ def _types(theme, rng):
     types["generic"] = {"model": "inverter", "rated_kva": 50, "rated_v": 400}
     types["house"] = types["generic"] | {"phases": 1, "rated_kva": 5, "rated_v": 230}
     if theme == "weak":
-        types["pv"]["pll_hz"] = rng.uniform(20, 70)
-        return types, ["pv", "pv", "pv", "generic", "roof"]
+        types["pv"]["pll_hz"] = rng.uniform(40, 120)
+        types["pv"]["current_control"]["feedforward_hz"] = rng.uniform(300, 1500)
+        return types, ["pv", "pv", "pv", "pv", "lcl60", "lcl60", "roof"]
     if theme == "resonant":
-        types["damped"]["current_control"]["damping_ohm"] = rng.uniform(0.3, 1.1)
-        types["pv"]["filter"]["rd_ohm"] = rng.uniform(0.02, 0.3)
+        types["damped"]["current_control"]["damping_ohm"] = rng.uniform(0, 0.7)
+        types["pv"]["filter"]["rd_ohm"] = rng.uniform(0, 0.15)
         return types, ["damped", "damped", "pv", "resonant"]
     if theme == "fast":
-        types["roof"]["filter"] |= {"c_uf": rng.uniform(1, 3), "rd_ohm": rng.uniform(0, 6)}
+        types["roof"]["filter"] |= {"c_uf": rng.uniform(1.5, 3.5), "rd_ohm": rng.uniform(0, 1)}
+        types["roof"]["current_control"] |= {"kp_ohm": rng.uniform(10, 20), "feedforward": 0}
         return types, ["roof", "roof", "house", "l20"]
     if theme == "forming":
-        types["bess"]["droop"]["resistance_ohm"] = rng.uniform(0.03, 0.3)
+        types["bess"]["droop"]["resistance_ohm"] = rng.uniform(0, 0.08)
+        types["bess"]["droop"]["frequency_percent"] = rng.uniform(3, 10)
+        types["bess"] |= {"dead_time_us": rng.uniform(0, 1)}
         return types, ["bess", "bess", "generic", "l20", "house"]
     return types, ["pv", "damped", "roof", "resonant", "lcl60", "l20", "generic", "house", "bess"]
 
@@ -76,7 +80,7 @@ def random_grid(seed):
         phases = {"phases": "abc"[rng.integers(3)]} if types[name].get("phases") == 1 else {}
         ciders.append({"name": f"C{i}", "node": node(), "type": name} | power | phases)
     rated_kva = sum(types[each["type"]]["rated_kva"] for each in ciders)
-    strength = rng.uniform(1.5, 5) if theme == "weak" else rng.uniform(4, 25)
+    strength = rng.uniform(1.3, 3.5) if theme == "weak" else rng.uniform(3, 20)
     background = [
         {"h": h, "percent": rng.uniform(0, most), "angle_deg": rng.uniform(0, 360)}
         for h, most in {1: 2, 2: 0.5 * (seed % 3 == 0), 3: 1, 5: 5, 7: 3, 11: 2}.items()
@@ -97,7 +101,7 @@ def random_grid(seed):
             for i in range(1, nodes + 1)
         ],
         "loads": [
-            {"name": f"Z{i}", "node": node(), "p_kw": rated_kva * rng.uniform(0.02, 0.15)}
+            {"name": f"Z{i}", "node": node(), "p_kw": rated_kva * rng.uniform(0.01, 0.08)}
             | {"pf": 0.95, "phase_weights": rng.uniform(0.1, 0.6, 3).tolist()}
             | {"harmonic_model": str(rng.choice(["series", "parallel", "mixed"]))}
             for i in range(rng.integers(1, 5))
@@ -222,7 +226,11 @@ def timing_rows(folder, row):
             return timing.process("-m", "hpfcli", verb, path, "--out", folder / verb)
 
         ours, run = timing.medians(
-            1, *(lambda verb=verb, path=small: command(verb, path)[0] for verb in ("stability", "run"))
+            1,
+            *(
+                lambda verb=verb, path=small: command(verb, path)[0]
+                for verb in ("stability", "run")
+            ),
         )
         row(f"`hpf stability`, 1,001 nodes, 200 {name}", ours, "`hpf run`", run, 15)
         seconds, peak = command("stability", large)

@@ -66,7 +66,8 @@ def by_monodromy(system: PeriodicSystem, count: int, progress: Progress) -> Mode
         if not system.grid.diodes:
             counted = count_growing(Sidebands(system), NEUTRAL_PER_S, progress)
             if counted.is_sure and counted.growing >= modes.growing:
-                modes.growing, modes.bound = counted.growing, "exactly"
+                modes.bound = "exactly" if counted.growing == modes.growing else "about"
+                modes.growing = counted.growing
     return modes
 
 
@@ -89,7 +90,7 @@ def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Mode
         modes.growing, modes.bound = 0, "at least"
     elif found > counted.growing:
         modes.bound = "at least"
-    elif found and (not counted.is_sure or search.may_cross(counted.dips)):
+    elif not counted.is_sure or (found < counted.growing and search.may_cross(counted.dips)):
         modes.bound = "about"
     return modes
 

@@ -7,7 +7,8 @@ import numpy as np
 from hpfcli.arrays import Array
 
 _LEAST_STEPS, _CHECK_EACH = 6, 3
-_LEFT_ERROR = 1e-5
+_LITTLE_CANCELLED = 0.3
+_LEFT_ERROR = 1e-3  # shares are shown in whole per cent
 
 
 class Krylov:
@@ -30,7 +31,7 @@ class Krylov:
     def _applied(self, vector: Array) -> Array:
         return self._inverse(self.unweighted(vector))[self.kept] * self._weights
 
-    def growing(self, most_steps: int) -> Iterator[None]:
+    def _growing(self, most_steps: int) -> Iterator[None]:
         """Pauses now and then, and at the end, for the caller to look at what it has."""
         most_steps = min(most_steps, len(self.kept))
         basis = np.empty((most_steps + 1, len(self.kept)), complex)
@@ -44,7 +45,9 @@ class Krylov:
                 along = (self._basis @ new.conj()).conj()
                 new -= along @ self._basis
                 self._hessenberg[:-1, -1] += along
-            self._hessenberg[-1, -1] = size = np.linalg.norm(new)
+                self._hessenberg[-1, -1] = size = np.linalg.norm(new)
+                if size > _LITTLE_CANCELLED * before:
+                    break
             if size < 1e-13 * before:  # there are no further modes
                 break
             basis[steps] = new / size
@@ -52,23 +55,25 @@ class Krylov:
                 yield
         yield
 
-    def ritz(self) -> tuple[Array, Array, Array]:
-        """The values in 1/s, about how far off each is, and their columns for `vector`."""
-        reciprocals, columns = np.linalg.eig(self._hessenberg[:-1])
-        reciprocals[reciprocals == 0] = 1e-30
-        residuals = abs(self._hessenberg[-1, -1] * columns[-1])
-        return self.shift - 1 / reciprocals, residuals / abs(reciprocals) ** 2, columns
+    def ritz(self, most_steps: int) -> Iterator[None]:
+        """Now and then it sets the `values` in 1/s, and their `errors` and `distances`."""
+        for _ in self._growing(most_steps):
+            reciprocals, self._columns = np.linalg.eig(self._hessenberg[:-1])
+            reciprocals[reciprocals == 0] = 1e-30
+            self.values, self.distances = self.shift - 1 / reciprocals, 1 / abs(reciprocals)
+            self.errors = abs(self._hessenberg[-1, -1] * self._columns[-1]) * self.distances**2
+            yield
 
-    def vectors(self, columns: Array) -> Array:
-        """[vector, entry]."""
-        return columns.T @ self._basis
+    def vectors(self, places: Array) -> Array:
+        """Of these values, as [value, entry]."""
+        return self._columns[:, places].T @ self._basis
 
     def vectors_of(self, values: Array, most_steps: int) -> Array:
         """The best that it finds for values that are known."""
-        for _ in self.growing(most_steps):
+        for _ in self._growing(most_steps):
             reciprocals = 1 / (self.shift - values)[:, None, None]
             relative = self._hessenberg / reciprocals - np.eye(*self._hessenberg.shape)
             _, sizes, rows = np.linalg.svd(relative)
             if sizes[:, -1].max() < _LEFT_ERROR:
                 break
-        return self.vectors(rows[:, -1].conj().T)
+        return rows[:, -1].conj() @ self._basis

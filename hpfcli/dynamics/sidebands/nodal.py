@@ -130,14 +130,17 @@ class NodalGrid:
         value, row, column = (np.concatenate(x, axis=None) for x in (values, rows, columns))
         return sparse.csc_array((value, (row, column)), shape=(len(self.outer) * len(s),) * 2)
 
-    def inner_inverses(self, s: Array) -> list[tuple[Array, Branches]]:
-        """By group, `(a + s b)^-1` as [sideband, kind, inner, inner], and the group."""
-        orders = (s / self.omega)[:, None, None, None]
-        return [
-            (np.linalg.inv(circuit.a + orders * circuit.b), group)
+    def inner_inverse(self, s: Array) -> Any:
+        """Of the elements' own equations, between [sideband, inner unknown]."""
+        blocks = [
+            block_diagonal(
+                np.linalg.inv(circuit.a + order * circuit.b)[group.kind]
+                * group.scale[:, None, None]
+            )
+            for order in s / self.omega
             for group, circuit in self._groups
-            if circuit.p.shape[1]
         ]
+        return sparse.block_diag(blocks, "csr")
 
     def poles(self) -> Array:
         """Of the elements' own admittances, in 1/s."""

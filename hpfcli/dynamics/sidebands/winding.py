@@ -201,7 +201,11 @@ class _Contour:
         places = np.array(sorted(each for each in self._sizes if each < FASTEST_PER_S))
         sizes = np.array([self._sizes[each] for each in places.tolist()])
         slopes = np.diff(sizes) / np.diff(places)
-        bend = 2 * np.diff(slopes, prepend=-slopes[0]) / (places[1:] - np.append(-places[1], places[:-2]))
+        bend = (
+            2
+            * np.diff(slopes, prepend=-slopes[0])
+            / (places[1:] - np.append(-places[1], places[:-2]))
+        )
         around = np.pad(bend, 1)
         peaks = np.flatnonzero((bend > 0) & (bend >= around[:-2]) & (bend >= around[2:]))
         return (-(bend[peaks] ** -0.5) + 1j * places[peaks]).tolist()

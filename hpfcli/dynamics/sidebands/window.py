@@ -26,6 +26,7 @@ class Sidebands:
     def __init__(self, system: PeriodicSystem) -> None:
         self.system, self.omega = system, system.grid.omega
         self.grid = NodalGrid(system.grid)
+        self.losses = system.grid.g[self.grid.inner, self.grid.inner]
         self.fleets = list(map(PeriodicFleet, system.converters, system.orbits))
 
 
@@ -44,7 +45,9 @@ class Window:
     def numbers(self) -> int:
         """About how many a shift stores in the converters."""
         terms = [sum(len(p.terms) * len(p.harmonics) for p in parts) for parts in self.fleets]
-        dense = sum(len(parts[0].matrix) * n**2 for parts, n in zip(self.fleets, terms, strict=True))
+        dense = sum(
+            len(parts[0].matrix) * n**2 for parts, n in zip(self.fleets, terms, strict=True)
+        )
         return dense + sum(prod(part.shape) * part.shape[2] for part in self.parts)
 
     def split(self, x: Array) -> list[Array]:
@@ -84,6 +87,13 @@ class Window:
         product = x.copy()
         self.split(product)[0][:] = self.model.grid.e @ self.split(x)[0]
         return product
+
+    def loss_rate(self, x: Array) -> float:
+        """The real part of a mode of this shape, were the grid's series losses its only ones."""
+        z, grid = self.split(x)[0], self.model.grid
+        own = (x * self.weights)[self.first_of_converters :]
+        energy = np.vdot(z, grid.e @ z).real + np.vdot(own, own).real
+        return float(-np.vdot(z[grid.inner], self.model.losses @ z[grid.inner]).real / energy)
 
     def dominant_order(self, x: Array, value: complex) -> int:
         """The sideband at which a mode stores most energy in the phases, or the faster of two."""
@@ -157,7 +167,9 @@ class _Eliminated:
             answer = transfer[..., :size] @ port
             drawn -= inner.port.conj().mT @ answer[:, :, :size].reshape(inner.port.shape)
             of_grid.append(answer[:, :, size:].reshape(count, -1, width))
-            to_grid.append((transfer[:, :, :size, size:].mT @ port.conj()).reshape(count, -1, width))
+            to_grid.append(
+                (transfer[:, :, :size, size:].mT @ port.conj()).reshape(count, -1, width)
+            )
             loops.append(transfer[:, :, size:, size:])
         signals_of_grid, output_of_terms = np.hstack(of_grid), np.hstack(to_grid).mT
         terms, signals = output_of_terms.shape[2], signals_of_grid.shape[1]
@@ -223,25 +235,19 @@ class Shifted:
         self._fleets = [_Eliminated(fleet, parts, s) for fleet, parts in fleets]
         matrix = self._grid.matrix(each_band, [each.drawn for each in self._fleets])
         self._lu = factors(matrix, _PIVOT_THRESHOLD)
-        self._inverses = self._grid.inner_inverses(each_band)
+        self._inverses = self._grid.inner_inverse(each_band)
         self._is_transposed = False
 
     def transpose(self) -> None:
         """From now on it is `(s E - A)^-T E`, for the left eigenvectors."""
         self._is_transposed = True
-        self._inverses = [(inverse.mT, group) for inverse, group in self._inverses]
+        self._inverses = self._inverses.T
         for each in self._fleets:
             each.transpose()
 
     def _through_elements(self, r: Array) -> Array:
         """The elements' inner unknowns [unknown, sideband], from the right sides of their rows."""
-        found = [r[:0]]
-        for inverse, group in self._inverses:
-            own, r = np.split(r, [len(group.kind) * inverse.shape[2]])
-            own = own.reshape(len(group.kind), -1, len(inverse)) * group.scale[:, None, None]
-            solved = np.einsum("bnij,njb->nib", inverse[:, group.kind], own)
-            found.append(solved.reshape(-1, len(inverse)))
-        return np.concatenate(found)
+        return (self._inverses @ r.T.ravel()).reshape(r.shape[::-1]).T
 
     def __call__(self, x: Array) -> Array:
         grid, window, bands = self._grid, self.window, len(self.window.bands)

@@ -1,0 +1,81 @@
+"""What a Ritz value says of where to look next."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from hpfcli.arrays import Array
+from hpfcli.dynamics.periodic import is_idle
+from hpfcli.dynamics.sidebands.arnoldi import Krylov
+from hpfcli.dynamics.sidebands.fleets import HIGHEST_GAIN_ORDER
+from hpfcli.dynamics.sidebands.window import Window
+
+_AT_ONCE = 8
+_ON_THE_AXIS = 1e-3
+_CABLES_FROM_ORDER = 100
+
+
+class Stage(IntEnum):
+    ROUGH, FINE, FINEST = range(3)
+
+
+@dataclass
+class Lead:
+    """A place to look at in a `stage`. Its value is that of the copy in the middle sidebands.
+
+    `error` is that of the iteration, and `slack` how far two sidebands may have moved it.
+    `centre` is the order around which it swung in the window where it was seen, and `seen_as`
+    tells its copies apart: it counts the fundamentals in the frequency that it had there.
+    """
+
+    value: complex
+    error: float
+    stage: Stage
+    is_idle: bool = False
+    slack: float = 0.0
+    centre: float = 0.0
+    seen_as: int = 0
+
+    @property
+    def highest(self) -> float:
+        return self.value.real + min(self.error, 0.3 * abs(self.value.real)) + self.slack
+
+
+def tolerance(values: Array | complex) -> Array:
+    """Of the iteration, in 1/s. It is far below `NEUTRAL_PER_S` where that decides."""
+    return 1e-5 + 5e-5 * abs(np.real(values)) + 1e-11 * np.abs(values)
+
+
+def pumping(value: complex, omega: float) -> float:
+    """How far the gains' harmonics may move a mode, by joining it to its mirror image."""
+    return 2e-3 * value.imag * (2 * value.imag < HIGHEST_GAIN_ORDER * omega)
+
+
+def leads_of(window: Window, krylov: Krylov, places: Array) -> list[Lead]:
+    """From these of the Ritz values."""
+    model, omega, leads = window.model, window.model.omega, []
+    harmonics = window.harmonics[krylov.kept] + 0.0
+    first_of_converters = np.searchsorted(krylov.kept, window.first_of_converters)
+    for first in range(0, len(places), _AT_ONCE):
+        some = places[first : first + _AT_ONCE]
+        for place, vector in zip(some, krylov.vectors(some), strict=True):
+            value, error = complex(krylov.values[place]), float(krylov.errors[place])
+            energy = vector.real**2 + vector.imag**2
+            centre = energy @ harmonics / energy.sum()
+            share = energy[first_of_converters:].sum() / energy.sum()
+            if value.imag > _CABLES_FROM_ORDER * omega and error > 0.1 * abs(value.real):
+                # Among many modes of cables a Ritz value says little of their damping.
+                rate = window.loss_rate(krylov.unweighted(vector))
+                value = complex(rate if share < 0.5 else value.real, value.imag)
+            seen_as = int((value.imag + tolerance(value) + _ON_THE_AXIS * abs(value.real)) // omega)
+            swing = max(abs(value.imag + centre * omega) - error, 0)
+            idle = bool(model.fleets) and is_idle(complex(value.real, swing), share)
+            if model.fleets:
+                value += 1j * omega * (-1 if len(window.bands) == 1 else 2 * round(centre / 2))
+            value = complex(value.real, abs(value.imag))
+            slack = 0.1 * abs(value.real) + (1 + pumping(value, omega)) * (not idle)
+            stage = Stage.FINE if error < tolerance(value) else Stage.ROUGH
+            slack *= min(10 * share, 1)
+            leads.append(Lead(value, error, stage, idle, slack, centre, seen_as))
+    return leads
