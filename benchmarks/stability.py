@@ -44,7 +44,7 @@ def _types(theme, rng):
     types["generic"] = {"model": "inverter", "rated_kva": 50, "rated_v": 400}
     types["house"] = types["generic"] | {"phases": 1, "rated_kva": 5, "rated_v": 230}
     if theme == "weak":
-        types["pv"]["pll_hz"] = rng.uniform(40, 120)
+        types["pv"]["pll_hz"] = rng.uniform(60, 200)
         types["pv"]["current_control"]["feedforward_hz"] = rng.uniform(300, 1500)
         return types, ["pv", "pv", "pv", "pv", "lcl60", "lcl60", "roof"]
     if theme == "resonant":
@@ -57,8 +57,8 @@ def _types(theme, rng):
         return types, ["roof", "roof", "house", "l20"]
     if theme == "forming":
         types["bess"]["droop"]["resistance_ohm"] = rng.uniform(0, 0.08)
-        types["bess"]["droop"]["frequency_percent"] = rng.uniform(3, 10)
-        types["bess"] |= {"dead_time_us": rng.uniform(0, 1)}
+        types["bess"]["droop"]["frequency_percent"] = rng.uniform(3, 20)
+        types["bess"] |= {"dead_time_us": rng.uniform(0, 1), "power_hz": rng.uniform(5, 60)}
         return types, ["bess", "bess", "generic", "l20", "house"]
     return types, ["pv", "damped", "roof", "resonant", "lcl60", "l20", "generic", "house", "bess"]
 
@@ -76,7 +76,7 @@ def random_grid(seed):
     ciders = []
     for i in range(rng.integers(4, 10)):
         name = str(rng.choice(usual))
-        power = {"p_kw": types[name]["rated_kva"] * rng.uniform(0.1, 0.7), "q_kvar": 0}
+        power = {"p_kw": types[name]["rated_kva"] * rng.uniform(0.2, 0.9), "q_kvar": 0}
         phases = {"phases": "abc"[rng.integers(3)]} if types[name].get("phases") == 1 else {}
         ciders.append({"name": f"C{i}", "node": node(), "type": name} | power | phases)
     rated_kva = sum(types[each["type"]]["rated_kva"] for each in ciders)

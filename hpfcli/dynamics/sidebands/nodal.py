@@ -39,7 +39,8 @@ class Stamp:
 
 class NodalGrid:
     """The `outer` unknowns of the grid's z are its voltages and the currents of converters that
-    hold theirs. They stand in the order of elimination, those currents first.
+    hold theirs. They stand in the order of elimination, those currents first and then
+    the voltages that they hold. `held` counts both.
 
     Beside a jumper an unknown is a difference of voltages, as in the solver.
     """
@@ -63,7 +64,12 @@ class NodalGrid:
         widths = [group.start.shape[1] for group, _ in self._groups]
         widths += [fleet.form.phases for fleet in network.fleets]
         stamps = list(map(Stamp.of, across + terminals, widths))
-        self.outer = np.concatenate([currents, _least_fill(stamps, network.size)])
+        order = _least_fill(stamps, network.size)
+        pairs = zip(network.fleets, terminals, strict=True)
+        held = [u.indices for fleet, u in pairs if fleet.form.holds_voltage]
+        is_held = np.isin(order, np.concatenate([currents, *held]))
+        self.outer = np.concatenate([currents, order[is_held], order[~is_held]])
+        self.held = len(currents) + np.count_nonzero(is_held)
         place = np.zeros(grid.size, int)
         place[self.outer] = np.arange(len(self.outer))
 
@@ -79,8 +85,8 @@ class NodalGrid:
             capacitance += u.T @ block_diagonal(scale * circuit.c[group.kind]) @ u
             inductance.append(block_diagonal(circuit.b[group.kind] / scale))
         self.driving = sparse.vstack(driving, "csr")[:, self.outer]
-        voltages, held = (sparse.csr_array((n, n)) for n in (network.size, len(currents)))
-        self.e = (capacitance + sparse.block_diag([voltages, *inductance, held])) / self.omega
+        voltages, fed = (sparse.csr_array((n, n)) for n in (network.size, len(currents)))
+        self.e = (capacitance + sparse.block_diag([voltages, *inductance, fed])) / self.omega
         self.e = sparse.csr_array(self.e)
 
     def _ports(self, grid: LumpedGrid, terminals: list[Any]) -> tuple[list[Any], Any]:

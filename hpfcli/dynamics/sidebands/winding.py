@@ -99,18 +99,25 @@ def _in_phases(response: Array, port: Array) -> Array:
 
 
 class _Point:
-    def __init__(self, place: float, matrix: Any) -> None:
-        self.place, self._matrix = place, matrix
+    """The first `held` unknowns belong to converters that hold a voltage."""
+
+    def __init__(self, place: float, matrix: Any, held: int) -> None:
+        self.place, self._matrix, self.held = place, matrix, held
         pivots = _pivots(matrix)
         self.phases, self.log_size = np.angle(pivots), float(np.log(abs(pivots)).sum())
 
     @cached_property
     def is_passive(self) -> bool:
-        if abs(self.phases).max() > np.pi / 2 + 1e-6:
+        """What is left once those are eliminated. Their controls can give out power at any
+        frequency, but behind their capacitors the grid does not feel it."""
+        held, rest = self.held, self._matrix
+        if not abs(self.phases[held:]).max(initial=0) < np.pi / 2 + 1e-6:
             return False
-        rounding = sparse.diags_array(_ROUNDING * abs(self._matrix.diagonal()))
-        hermitian = sparse.csc_array(self._matrix + self._matrix.conj().T + rounding)
-        return bool((_pivots(hermitian).real > 0).all())
+        if held:
+            lu = factors(rest, 0)
+            rest = rest[held:, held:] - lu.L[held:, :held] @ lu.U[:held, held:]
+        rounding = sparse.diags_array(_ROUNDING * abs(rest.diagonal()))
+        return bool((_pivots(sparse.csc_array(rest + rest.conj().T + rounding)).real > 0).all())
 
 
 def _pivots(matrix: Any) -> Array:
@@ -119,7 +126,8 @@ def _pivots(matrix: Any) -> Array:
         lu = factors(matrix, 0)
     except RuntimeError:
         return np.full(matrix.shape[0], np.nan + 0j)
-    return lu.U.diagonal() if (lu.perm_r == lu.perm_c).all() else np.full(lu.shape[0], np.nan + 0j)
+    is_in_order = (lu.perm_r == np.arange(lu.shape[0])).all()
+    return lu.U.diagonal() if is_in_order else np.full(lu.shape[0], np.nan + 0j)
 
 
 class _Contour:
@@ -146,7 +154,7 @@ class _Contour:
         points = []
         for i, place in enumerate(places.tolist()):
             matrix = self._model.grid.matrix(s[i] + shifts, [each[i] for each in drawn])
-            points.append(_Point(place, matrix))
+            points.append(_Point(place, matrix, self._model.grid.held * len(shifts)))
             self._sizes[place] = points[-1].log_size
         return points
 
@@ -188,8 +196,9 @@ class _Contour:
         shortest = (steps + np.pi) % (2 * np.pi) - np.pi
         if not abs(shortest).max() > _LARGEST_TURN:
             return float(shortest.sum())
-        if start.is_passive and end.is_passive:
-            return float(steps.sum())
+        of_held = shortest[: start.held]
+        if abs(of_held).max(initial=0) <= _LARGEST_TURN and start.is_passive and end.is_passive:
+            return float(of_held.sum() + steps[start.held :].sum())
         if len(self._sizes) >= self._most_points or end.place - start.place < 1e-13 * end.place:
             self._is_sure = False
             return float(shortest.sum())
@@ -197,7 +206,8 @@ class _Contour:
         return self._turn(start, middle) + self._turn(middle, end)
 
     def _dips(self) -> list[complex]:
-        """A zero at a distance d from the axis bends log |det| by 1 / d^2."""
+        """A zero at a distance d from the axis bends log |det| by 1 / d^2. So do many further
+        off, but those leave the steps long."""
         places = np.array(sorted(each for each in self._sizes if each < FASTEST_PER_S))
         sizes = np.array([self._sizes[each] for each in places.tolist()])
         slopes = np.diff(sizes) / np.diff(places)
@@ -208,4 +218,5 @@ class _Contour:
         )
         around = np.pad(bend, 1)
         peaks = np.flatnonzero((bend > 0) & (bend >= around[:-2]) & (bend >= around[2:]))
-        return (-(bend[peaks] ** -0.5) + 1j * places[peaks]).tolist()
+        distances = np.maximum(bend[peaks] ** -0.5, 0.4 * np.diff(places)[peaks])
+        return (1j * places[peaks] - distances).tolist()
