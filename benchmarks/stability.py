@@ -139,7 +139,8 @@ class Comparison:
     def listed_error(self):
         """The largest of the listed real parts, over their size plus 1 1/s."""
         pairs = zip(self.monodromy.modes, self.sidebands.modes, strict=False)
-        return max(abs(a.real_per_s - b.real_per_s) / (1 + abs(a.real_per_s)) for a, b in pairs)
+        errors = (abs(a.real_per_s - b.real_per_s) / (1 + abs(a.real_per_s)) for a, b in pairs)
+        return max(errors, default=0.0)
 
 
 def compare(data):

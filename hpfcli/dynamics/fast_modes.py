@@ -117,4 +117,4 @@ def refined_exponents(
 def _same(one: Exponent, other: Exponent, omega: float) -> bool:
     apart = (abs(one.value.imag) - abs(other.value.imag)) / omega
     near = abs(apart) < 10 and abs(apart - round(apart)) * omega < 0.05
-    return near and abs(one.value.real - other.value.real) < 0.05
+    return near and abs(one.value.real - other.value.real) < 0.05 + 1e-4 * abs(one.value.real)

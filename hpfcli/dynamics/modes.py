@@ -9,7 +9,7 @@ from hpfcli.dynamics.fast_modes import frozen_exponents, refined_exponents
 from hpfcli.dynamics.floquet import RESOLVED_ORDER, SMALLEST_MULTIPLIER, Monodromy
 from hpfcli.dynamics.periodic import NEUTRAL_PER_S, SAME_EIGENVALUE, Exponent, PeriodicSystem
 from hpfcli.dynamics.sidebands.search import Search
-from hpfcli.dynamics.sidebands.winding import count_growing
+from hpfcli.dynamics.sidebands.winding import counts
 from hpfcli.dynamics.sidebands.window import Sidebands
 from hpfcli.progress import Progress
 
@@ -36,8 +36,17 @@ class Modes:
 def find_modes(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
     """At least the `count` least damped that are not idle, and the least damped of all."""
     small = _DENSE_UP_TO_STATES if system.models else _DENSE_WITHOUT_CONVERTERS
-    if system.grid.diodes or system.size <= small:
+    if system.grid.diodes:
         return by_monodromy(system, count, progress)
+    if system.size <= small:
+        modes = by_monodromy(system, count, progress)
+        if modes.bound == "exactly":
+            return modes
+        counted = by_sidebands(system, count, progress)
+        surely = _growing(
+            [each for each in modes.exponents if not each.estimate], system.grid.omega
+        )
+        return modes if counted.doubt or (surely and not counted.growing) else counted
     modes = by_sidebands(system, count, progress)
     converters = sum(len(model.angle) for model in system.models)
     if modes.doubt and system.size <= MOST_DENSE_STATES and converters <= MOST_DENSE_CONVERTERS:
@@ -61,23 +70,28 @@ def by_monodromy(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     else:
         fast = refined_exponents(system, fast, slow, count, progress)
     modes = Modes(slow + fast, "monodromy", _growing(slow + fast, omega))
-    if floor > 0 or _growing(fast, omega):  # then some that grow may be missing
+    if _growing(fast, omega):  # Hill's method finds some of them twice, and others not at all
+        modes.bound = "about"
+    elif floor > 0:
         modes.bound = "at least"
-        if not system.grid.diodes:
-            counted = count_growing(Sidebands(system), NEUTRAL_PER_S, progress)
-            if counted.is_sure and counted.growing >= modes.growing:
-                modes.bound = "exactly" if counted.growing == modes.growing else "about"
-                modes.growing = counted.growing
     return modes
 
 
 def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
     """*Stable* takes both: a count of zero, and a search that finds nothing on the edge."""
     model = Sidebands(system)
-    counted = count_growing(model, NEUTRAL_PER_S, progress)
+    more = counts(model, NEUTRAL_PER_S, progress)
+    counted = next(more)
     search = Search(model, count, progress)
     exponents = search.exponents(counted.dips)
-    found = _growing(exponents, model.omega)
+    found, dips = _growing(exponents, model.omega), counted.dips
+    is_list_full = sum(each.value.real > NEUTRAL_PER_S for each in exponents) >= count
+    agrees = counted.growing == found and (found or not counted.cancelled)
+    if not agrees and not (is_list_full and counted.growing > found):
+        for again in more:
+            before, counted = counted, again if again.is_sure else counted
+            if counted.growing == found or (found and counted.growing == before.growing):
+                break
     modes = Modes(exponents, "sidebands", max(counted.growing, found))
     if search.open_question is not None:
         hertz = abs(search.open_question.imag) / (2 * np.pi)
@@ -85,12 +99,12 @@ def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     elif not found and not counted.is_sure:
         modes.doubt = "too many modes are near the edge to count those that grow"
     elif not found and counted.growing:
-        modes.doubt = f"the count gives {counted.growing:,} modes that grow, but none was found"
+        modes.doubt = "the count of growing modes is not zero, but no such mode was found"
     if modes.doubt:
         modes.growing, modes.bound = 0, "at least"
     elif found > counted.growing:
         modes.bound = "at least"
-    elif not counted.is_sure or (found < counted.growing and search.may_cross(counted.dips)):
+    elif not counted.is_sure or (found < counted.growing and search.may_cross(dips)):
         modes.bound = "about"
     return modes
 

@@ -23,6 +23,10 @@ class Krylov:
         # One step puts the start among the states that the circuit's constraints allow.
         self._start = self._applied(start[self.kept] + 0j)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._start.any()
+
     def unweighted(self, vector: Array) -> Array:
         whole = np.zeros(self._size, complex)
         whole[self.kept] = vector / self._weights

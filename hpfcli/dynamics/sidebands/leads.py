@@ -12,7 +12,6 @@ from hpfcli.dynamics.sidebands.fleets import HIGHEST_GAIN_ORDER
 from hpfcli.dynamics.sidebands.window import Window
 
 _AT_ONCE = 8
-_ON_THE_AXIS = 1e-3
 _CABLES_FROM_ORDER = 100
 
 
@@ -27,6 +26,7 @@ class Lead:
     `error` is that of the iteration, and `slack` how far two sidebands may have moved it.
     `centre` is the order around which it swung in the window where it was seen, and `seen_as`
     tells its copies apart: it counts the fundamentals in the frequency that it had there.
+    `home` is the order around which the copy at `value` swings.
     """
 
     value: complex
@@ -36,6 +36,7 @@ class Lead:
     slack: float = 0.0
     centre: float = 0.0
     seen_as: int = 0
+    home: float = 0.0
 
     @property
     def highest(self) -> float:
@@ -68,14 +69,15 @@ def leads_of(window: Window, krylov: Krylov, places: Array) -> list[Lead]:
                 # Among many modes of cables a Ritz value says little of their damping.
                 rate = window.loss_rate(krylov.unweighted(vector))
                 value = complex(rate if share < 0.5 else value.real, value.imag)
-            seen_as = int((value.imag + tolerance(value) + _ON_THE_AXIS * abs(value.real)) // omega)
+            seen_as = int((value.imag + error + 1e-8) // omega)
             swing = max(abs(value.imag + centre * omega) - error, 0)
             idle = bool(model.fleets) and is_idle(complex(value.real, swing), share)
-            if model.fleets:
-                value += 1j * omega * (-1 if len(window.bands) == 1 else 2 * round(centre / 2))
+            moved = (-1 if len(window.bands) == 1 else 2 * round(centre / 2)) * bool(model.fleets)
+            value += 1j * omega * moved
+            home = (centre - moved) * np.copysign(1, value.imag)
             value = complex(value.real, abs(value.imag))
             slack = 0.1 * abs(value.real) + (1 + pumping(value, omega)) * (not idle)
             stage = Stage.FINE if error < tolerance(value) else Stage.ROUGH
             slack *= min(10 * share, 1)
-            leads.append(Lead(value, error, stage, idle, slack, centre, seen_as))
+            leads.append(Lead(value, error, stage, idle, slack, centre, seen_as, home))
     return leads

@@ -1,7 +1,7 @@
 """The lumped grid at a complex frequency s, with each element's inner unknowns eliminated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from hpfcli.arrays import Array
 from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal
 from hpfcli.grid.branches import Branches, Circuit
 from hpfcli.solvers.sparse.unknowns import Unknowns
+
+_TRACE_OHM = 1e-12
 
 
 @dataclass
@@ -47,7 +49,7 @@ class NodalGrid:
 
     def __init__(self, grid: LumpedGrid) -> None:
         network, self.omega, self.size = grid.network, grid.omega, grid.size
-        self._groups = [(group, grid.circuits[id(group)]) for group in grid.groups]
+        self._groups = [(group, _finite(grid.circuits[id(group)])) for group in grid.groups]
         inner_count = sum(len(group.owner) * circuit.p.shape[1] for group, circuit in self._groups)
         self.inner = slice(network.size, network.size + inner_count)
         currents = np.arange(self.inner.stop, grid.size)
@@ -152,6 +154,14 @@ class NodalGrid:
         """Of the elements' own admittances, in 1/s."""
         found = [_poles(circuit, self.omega) for _, circuit in self._groups]
         return np.concatenate(found)
+
+
+def _finite(circuit: Circuit) -> Circuit:
+    """An ideal source has no impedance, and so no admittance. It gets a trace of resistance."""
+    has_none = ~(circuit.a.any(axis=2) | circuit.b.any(axis=2))
+    return replace(
+        circuit, a=circuit.a + has_none[..., None] * np.eye(has_none.shape[1]) * _TRACE_OHM
+    )
 
 
 def _poles(circuit: Circuit, omega: float) -> Array:

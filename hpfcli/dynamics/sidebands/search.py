@@ -22,6 +22,7 @@ _SURVEY_STEPS, _ROUGH_STEPS, _FINE_STEPS = 20, 21, 54
 _MIRRORED_TO_ORDER = 16  # in the survey
 _FINE_ORDER, _FINEST_ORDERS = 7, (19, 13)
 _INSIDE_ORDER = 4.5  # a mode that swings further from the middle of a fine window is distorted
+_ROUGH_ORDER = 2.2
 _MOST_NUMBERS = 90_000_000  # that a shift may store
 _MOST_ROUGH, _MOST_FINE, _MOST_FINEST = 24, 5, 4  # shifts, and one more for each mode asked for
 _DIPS, _DIP_PER_S = 6, 30
@@ -79,9 +80,9 @@ class Search:
         return window
 
     def exponents(self, dips: list[complex]) -> list[Exponent]:
-        if not self._single.weights.any():
-            return []
         self._survey()
+        if not self._leads:  # nothing stores energy, or no current can flow where it does
+            return []
         near = sorted((each for each in dips if each.real > -_DIP_PER_S), key=lambda x: -x.real)
         self._leads += [Lead(each, -each.real, Stage.ROUGH) for each in near[:_DIPS]]
         left = {Stage.ROUGH: _MOST_ROUGH + self._count, Stage.FINE: _MOST_FINE + self._count}
@@ -107,6 +108,8 @@ class Search:
             window = self._rough if order <= _MIRRORED_TO_ORDER else self._single
             shift = self._omega * (max(0.2 * order, 0.05) + 1j * order)
             krylov = self._krylov(window, Shifted(window, shift), shift)
+            if krylov.is_empty:
+                return
             *_, _ = krylov.ritz(_SURVEY_STEPS)
             usable = krylov.errors < 0.3 * krylov.distances
             usable &= krylov.distances < 4 * max(order, 2) * self._omega
@@ -116,22 +119,16 @@ class Search:
         start = np.random.default_rng(0).normal(size=window.size) * window.emphasis
         return Krylov(inverse, shift, window.weights, start)
 
-    def _to_copies(self, values: Array | complex, other: complex, stage: Stage) -> Array:
-        """The distance to the nearest copy of the other that a window of this stage shows too."""
-        most = (2 if stage else 1) * bool(self._model.fleets)
-        copies = other + 2j * self._omega * np.arange(-most, most + 1)
-        copies = np.append(np.delete(copies, most), copies.conj())
-        return abs(np.subtract.outer(values, copies)).min(axis=-1)
+    def _apart(self, lead: Lead, place: complex, stage: Stage) -> float:
+        """From the nearest copy of the lead that a window of this stage shows well."""
+        orders = np.arange(-4, 5, 2) if self._model.fleets else np.zeros(1)
+        orders = orders[abs(lead.home - orders) <= (_INSIDE_ORDER if stage else _ROUGH_ORDER)]
+        copies = lead.value + 1j * self._omega * orders
+        return float(abs(np.append(copies, copies.conj()) - place).min())
 
-    def _apart(self, values: Array | complex, other: complex, stage: Stage) -> Array:
-        return np.minimum(abs(values - other), self._to_copies(values, other, stage))
-
-    def _are_covered(self, values: Array, stage: Stage) -> Array:
-        covered = np.zeros(len(values), bool)
-        for disc in self._discs:
-            if disc.stage >= stage:
-                covered |= self._apart(values, disc.shift, disc.stage) < disc.radius
-        return covered
+    def _is_covered(self, lead: Lead, stage: Stage) -> bool:
+        discs = (disc for disc in self._discs if disc.stage >= stage)
+        return any(self._apart(lead, disc.shift, disc.stage) < disc.radius for disc in discs)
 
     def _cutoff(self, idle: bool, more: Array | tuple[()] = ()) -> float:
         """The real part that a mode must pass to be listed."""
@@ -155,7 +152,7 @@ class Search:
 
     def _was_seen(self, lead: Lead) -> bool:
         return any(
-            self._apart(lead.value, disc.shift, disc.stage)
+            self._apart(lead, disc.shift, disc.stage)
             < max(disc.radius, 2 * lead.error, lead.slack * (disc.stage > Stage.ROUGH))
             for disc in self._discs
             if disc.stage >= lead.stage
@@ -195,7 +192,21 @@ class Search:
             doubt = change
             if lead.stage == Stage.FINE:
                 doubt = max(2 * change, 0.1 * new.slack) + pumping(new.value, self._omega)
-            self._found.append(_Found(exponent, new, min(doubt, new.slack), disc))
+            self._keep(_Found(exponent, new, min(doubt, new.slack), disc))
+
+    def _keep(self, new: _Found) -> None:
+        """Dead time can distort a copy much, but not what takes part. The more central stays."""
+        for place, old in enumerate(self._found):
+            is_copy = (
+                old.lead.seen_as != new.lead.seen_as
+                and self._apart(new.lead, old.lead.value, Stage.FINE) < new.lead.slack
+                and _likeness(old.exponent.participation, new.exponent.participation) > 0.98
+            )
+            if is_copy:
+                if new.disc.stage > old.disc.stage or abs(new.lead.centre) < abs(old.lead.centre):
+                    self._found[place] = new
+                return
+        self._found.append(new)
 
     def _iterate(self, krylov: Krylov, lead: Lead) -> Array:
         """Until the values that could be listed are exact. Returns which are near the lead."""
@@ -205,7 +216,11 @@ class Search:
             is_near = distances <= 3 * max(distances.min(), lead.slack, lead.error)
             is_near |= (distances < abs(lead.value.real)) & (errors < 0.3 * distances)
             is_near &= distances < FASTEST_PER_S
-            is_new = is_near & ~self._are_covered(values, lead.stage)
+            is_new = is_near.copy()
+            is_new[is_near] = [
+                not self._is_covered(Lead(each, 0, lead.stage), lead.stage)
+                for each in values[is_near].tolist()
+            ]
             new = np.flatnonzero(is_new)[np.argsort(-values.real[is_new])[:wanted]]
             if lead.stage < Stage.FINEST:
                 new = new[values.real[new] >= self._cutoff(lead.is_idle, values.real[new])]
@@ -220,7 +235,7 @@ class Search:
         for place, new in sorted(ready, key=lambda each: -each[1].value.real):
             alike = [x.value.real for _, x in chosen if x.is_idle == new.is_idle]
             is_outdone = new.value.real <= self._cutoff(new.is_idle, np.array(alike))
-            if is_outdone or self._are_covered(np.array([new.value]), stage)[0]:
+            if is_outdone or self._is_covered(new, stage):
                 continue
             if not any(self._is_same(new, x.lead) for x in self._found) and not any(
                 self._is_same(new, x) and new.seen_as != x.seen_as for _, x in chosen
@@ -229,11 +244,7 @@ class Search:
         return chosen
 
     def _is_same(self, one: Lead, other: Lead) -> bool:
-        """Copies differ by what the edges of their windows do to them."""
-        if one.seen_as == other.seen_as:
-            return bool(abs(one.value - other.value) < tolerance(one.value))
-        within = 2 * tolerance(one.value) + 0.02 * one.slack
-        return bool(self._apart(one.value, other.value, Stage.FINE) < within)
+        return bool(self._apart(one, other.value, Stage.FINE) < tolerance(one.value))
 
     def _forget(self, lead: Lead, disc: _Disc) -> None:
         """The modes that more sidebands have now given anew."""
@@ -243,7 +254,7 @@ class Search:
             if each.disc.stage == Stage.FINEST
             or (
                 each.lead.value != lead.value
-                and self._apart(each.lead.value, disc.shift, disc.stage) > disc.radius
+                and self._apart(each.lead, disc.shift, disc.stage) > disc.radius
             )
         ]
 
@@ -271,6 +282,10 @@ class Search:
             if (window := self._affordable(bands, (30, 16))).numbers <= _MOST_NUMBERS:
                 return window
         return None
+
+
+def _likeness(one: Array, other: Array) -> float:
+    return float(one @ other / np.sqrt((one @ one) * (other @ other)))
 
 
 def _described(

@@ -5,6 +5,7 @@ right half plane, plus the poles that the converters have there by themselves.
 
 On n sidebands every mode shows about n times, and the copies at the edges lack their mirror
 frequency. Two sidebands have the same edges as one, so the difference counts each mode once.
+That holds the better the more sidebands there are.
 
 Like converters turn the phase by hundreds of turns within a few hertz. But the determinant is the
 product of the pivots of an elimination, and each of those turns slowly, so each is followed by
@@ -12,7 +13,8 @@ itself. A pivot's poles are the zeros of those before it, and so are never stepp
 Where Y is passive every pivot has a positive real part, and there is nothing to follow.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +31,8 @@ from hpfcli.solvers.resolvent import Resolvent
 FASTEST_PER_S = 1e8
 _LARGEST_TURN = 0.45 * np.pi  # of one pivot in one step
 _STEP_TO_POLE = 1.5  # a step's length, over its distance from the nearest pole
-_MOST_POINTS = 1500
+_MOST_POINTS, _MOST_WORK = (1500, 8000), 20_000_000  # the work is points times unknowns
+_MOST_BANDS = 4
 _ROUNDING = 1e-12
 _AT_ONCE = 24
 
@@ -37,20 +40,27 @@ _AT_ONCE = 24
 @dataclass
 class Count:
     """`growing` counts both of a conjugate pair. It `is_sure` if every pivot could be followed.
-    `dips` are where the determinant hints at a mode near the axis, as a value for each."""
+    `dips` are where the determinant hints at a mode near the axis, as a value for each.
+    `cancelled` is how many growing copies the difference took away."""
 
     growing: int
     is_sure: bool
     dips: list[complex] = field(default_factory=list)
+    cancelled: int = 0
 
 
-def count_growing(model: Sidebands, threshold: float, progress: Progress) -> Count:
-    one = _Contour(model, np.array([0]), threshold, progress).count()
-    if not model.fleets:
-        return one
-    two = _Contour(model, np.array([-1, 1]), threshold, progress).count()
-    growing = two.growing - one.growing
-    return Count(max(growing, 0), one.is_sure and two.is_sure and growing >= 0, two.dips)
+def counts(model: Sidebands, threshold: float, progress: Progress) -> Iterator[Count]:
+    """On two sidebands, and then on more and more. An unsure count is the last."""
+    fewer = _Contour(model, np.array([0]), threshold, progress).count()
+    if not model.fleets or not fewer.is_sure:
+        yield replace(fewer, growing=0) if model.fleets else fewer
+        return
+    for bands in range(2, _MOST_BANDS + 1):
+        more = _Contour(model, np.arange(1 - bands, bands, 2), threshold, progress).count()
+        yield replace(more, growing=more.growing - fewer.growing, cancelled=fewer.growing)
+        if not more.is_sure:
+            return
+        fewer = more
 
 
 class _Admittance:
@@ -178,7 +188,8 @@ class _Contour:
 
     def count(self) -> Count:
         places = self._first_places()
-        self._most_points = len(places) + _MOST_POINTS
+        affordable = np.clip(_MOST_WORK // self._model.system.size, *_MOST_POINTS)
+        self._most_points = len(places) + affordable
         turned, last = 0.0, None
         for first in range(0, len(places), _AT_ONCE):
             self._progress(f"Counting the modes that grow: {first / len(places):.0%}")
