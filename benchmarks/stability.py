@@ -21,8 +21,8 @@ from hpfcli.case.document import Document
 from hpfcli.case.examples import example_paths
 from hpfcli.case.load import build_case
 from hpfcli.case.writer import case_data
-from hpfcli.dynamics.floquet import RESOLVED_ORDER
-from hpfcli.dynamics.modes import by_monodromy, by_sidebands
+from hpfcli.dynamics.floquet import RESOLVED_ORDER, Monodromy
+from hpfcli.dynamics.modes import Modes, by_monodromy, by_sidebands, growing_count
 from hpfcli.dynamics.periodic import PeriodicSystem
 from hpfcli.errors import NoSolutionError
 from hpfcli.progress import ignore_progress
@@ -143,9 +143,22 @@ class Comparison:
         return max(errors, default=0.0)
 
 
+def reference(system):
+    """Where a fast mode grows, Hill's method leaves estimates and doubles in the matrix's list.
+    Twice the time steps then take in those modes too."""
+    found = _assessed(by_monodromy, system)
+    if found.growing_bound != "about":
+        return found
+    exponents = Monodromy(system, ignore_progress, steps=200).exponents(_LISTED)
+    finer = Modes(exponents, "monodromy", growing_count(exponents, system.grid.omega))
+    if not finer.growing:
+        return found
+    return stability_of(system, finer, _LISTED)
+
+
 def compare(data):
     system = _system(data)
-    return Comparison(_assessed(by_monodromy, system), _assessed(by_sidebands, system))
+    return Comparison(reference(system), _assessed(by_sidebands, system))
 
 
 def is_by_interaction(data):

@@ -25,9 +25,10 @@ _SKETCH = 16
 
 
 class Monodromy:
-    def __init__(self, system: PeriodicSystem, progress: Progress) -> None:
-        self.system, self.progress = system, progress
-        self.radau = radau = Radau(system.grid, _STEPS)
+    def __init__(self, system: PeriodicSystem, progress: Progress, steps: int = _STEPS) -> None:
+        self.system, self.progress, self._steps = system, progress, steps
+        self._fastest = RESOLVED_ORDER * steps / _STEPS * system.grid.omega
+        self.radau = radau = Radau(system.grid, steps)
         unloaded = radau.unloaded(np.eye(system.grid.size))
         self._imposed = radau.to_imposed @ unloaded
         self._carried = unloaded[STAGES - 1 :: STAGES].copy()
@@ -35,7 +36,7 @@ class Monodromy:
 
     def _tangents(self, task: str) -> Iterator[Tangent]:
         for step, times in enumerate(self.radau.times):
-            self.progress(f"{task}: {step / _STEPS:.0%}")
+            self.progress(f"{task}: {step / self._steps:.0%}")
             yield Tangent(self.radau, self.system.models, self.system.jacobians(times))
 
     def _converter_stages(self, tangent: Tangent, x: Array) -> tuple[list[Array], Array]:
@@ -82,7 +83,7 @@ class Monodromy:
         is_busy = [not self.system.is_idle(each) for each in map(Exponent, values, singly.T)]
         is_wanted = (np.arange(len(usable)) < 2 * count) | (values.real > NEUTRAL_PER_S)
         is_wanted[np.flatnonzero(is_busy)[: 2 * count]] = True
-        is_wanted &= values.real >= -RESOLVED_ORDER * omega  # faster ones would underflow below
+        is_wanted &= values.real >= -self._fastest  # faster ones would underflow below
         chosen, values = usable[is_wanted], values[is_wanted]
         if not len(chosen):
             return []
@@ -98,7 +99,7 @@ class Monodromy:
         return [
             Exponent(value, share)
             for value, share in zip(values, shares, strict=True)
-            if abs(value) <= RESOLVED_ORDER * omega
+            if abs(value) <= self._fastest
         ]
 
     def _dominant_orders(self, shapes: Array, values: Array) -> Array:
@@ -114,7 +115,7 @@ class Monodromy:
             whole = np.concatenate([z, flatten(stages)]).reshape(system.size, STAGES, -1)
             sketches.append(np.tensordot(mix, whole, 1).view(complex))
             x = whole[:, -1]
-        times, orders = radau.times.ravel(), np.arange(-2 * _STEPS, 2 * _STEPS + 1)
+        times, orders = radau.times.ravel(), np.arange(-2 * self._steps, 2 * self._steps + 1)
         periodic = np.concatenate(sketches, axis=1) * np.exp(-np.outer(times, values))
         analyse = np.exp(-1j * system.grid.omega * np.outer(orders, times)) * radau.weights
         sizes = np.linalg.norm(analyse @ periodic, axis=0)

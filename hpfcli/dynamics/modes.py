@@ -43,7 +43,7 @@ def find_modes(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
         if modes.bound == "exactly":
             return modes
         counted = by_sidebands(system, count, progress)
-        surely = _growing(
+        surely = growing_count(
             [each for each in modes.exponents if not each.estimate], system.grid.omega
         )
         return modes if counted.doubt or (surely and not counted.growing) else counted
@@ -58,7 +58,7 @@ def by_monodromy(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     progress("Finding the fast modes")
     frozen, omega = frozen_exponents(system), system.grid.omega
     if not system.models:
-        return Modes(frozen, "monodromy", _growing(frozen, omega))
+        return Modes(frozen, "monodromy", growing_count(frozen, omega))
     slow = Monodromy(system, progress).exponents(count)
     # Slow modes far below the first are lost in rounding, so the list ends there.
     floor = max((each.value.real for each in slow), default=-np.inf)
@@ -69,8 +69,8 @@ def by_monodromy(system: PeriodicSystem, count: int, progress: Progress) -> Mode
         fast = fast[:count]
     else:
         fast = refined_exponents(system, fast, slow, count, progress)
-    modes = Modes(slow + fast, "monodromy", _growing(slow + fast, omega))
-    if _growing(fast, omega):  # Hill's method finds some of them twice, and others not at all
+    modes = Modes(slow + fast, "monodromy", growing_count(slow + fast, omega))
+    if growing_count(fast, omega):  # Hill's method finds some of them twice, and others not at all
         modes.bound = "about"
     elif floor > 0:
         modes.bound = "at least"
@@ -84,7 +84,7 @@ def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     counted = next(more)
     search = Search(model, count, progress)
     exponents = search.exponents(counted.dips)
-    found, dips = _growing(exponents, model.omega), counted.dips
+    found, dips = growing_count(exponents, model.omega), counted.dips
     is_list_full = sum(each.value.real > NEUTRAL_PER_S for each in exponents) >= count
     agrees = counted.growing == found and (found or not counted.cancelled)
     if not agrees and not (is_list_full and counted.growing > found):
@@ -109,7 +109,7 @@ def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     return modes
 
 
-def _growing(exponents: list[Exponent], omega: float) -> int:
+def growing_count(exponents: list[Exponent], omega: float) -> int:
     """One whose multiplier is real has no conjugate."""
     values = np.array([each.value for each in exponents if each.value.real > NEUTRAL_PER_S])
     is_real = abs(np.sin(2 * np.pi * values.imag / omega)) <= SAME_EIGENVALUE * (1 + abs(values))

@@ -29,9 +29,9 @@ from hpfcli.progress import Progress
 from hpfcli.solvers.resolvent import Resolvent
 
 FASTEST_PER_S = 1e8
-_LARGEST_TURN = 0.45 * np.pi  # of one pivot in one step
-_STEP_TO_POLE = 1.5  # a step's length, over its distance from the nearest pole
-_MOST_POINTS, _MOST_WORK = (1500, 8000), 20_000_000  # the work is points times unknowns
+_LARGEST_CHANGE = 1.2  # of the complex logarithm of one pivot in one step
+_STEP_TO_POLE = 0.8  # a step's length, over its distance from the nearest pole
+_MOST_POINTS, _MOST_WORK = (2000, 12_000), 30_000_000  # the work is points times unknowns
 _MOST_BANDS = 4
 _ROUNDING = 1e-12
 _AT_ONCE = 24
@@ -114,7 +114,7 @@ class _Point:
     def __init__(self, place: float, matrix: Any, held: int) -> None:
         self.place, self._matrix, self.held = place, matrix, held
         pivots = _pivots(matrix)
-        self.phases, self.log_size = np.angle(pivots), float(np.log(abs(pivots)).sum())
+        self.phases, self.log_sizes = np.angle(pivots), np.log(abs(pivots))
 
     @cached_property
     def is_passive(self) -> bool:
@@ -128,6 +128,16 @@ class _Point:
             rest = rest[held:, held:] - lu.L[held:, :held] @ lu.U[:held, held:]
         rounding = sparse.diags_array(_ROUNDING * abs(rest.diagonal()))
         return bool((_pivots(sparse.csc_array(rest + rest.conj().T + rounding)).real > 0).all())
+
+
+def _step(start: _Point, end: _Point) -> tuple[float, bool]:
+    """How far all pivots turn, and whether that is clear. A failed point is left to the sum."""
+    steps, held = end.phases - start.phases, start.held
+    shortest = (steps + np.pi) % (2 * np.pi) - np.pi
+    is_large = np.hypot(shortest, end.log_sizes - start.log_sizes) > _LARGEST_CHANGE
+    if is_large.any() and not is_large[:held].any() and start.is_passive and end.is_passive:
+        return float(shortest[:held].sum() + steps[held:].sum()), True
+    return float(shortest.sum()), not is_large.any()
 
 
 def _pivots(matrix: Any) -> Array:
@@ -165,17 +175,16 @@ class _Contour:
         for i, place in enumerate(places.tolist()):
             matrix = self._model.grid.matrix(s[i] + shifts, [each[i] for each in drawn])
             points.append(_Point(place, matrix, self._model.grid.held * len(shifts)))
-            self._sizes[place] = points[-1].log_size
+            self._sizes[place] = float(points[-1].log_sizes.sum())
         return points
 
     def _first_places(self) -> Array:
-        """Close enough together that no known pole lies between them unseen."""
+        """An odd number, close enough together that no known pole lies between them unseen."""
         omega = self._model.omega
         of_grid = self._model.grid.poles()[:, None] - 1j * omega * self._bands
         poles = np.append(self._own, of_grid) - self._threshold
         poles = np.unique(abs(poles.real) + 1j * abs(poles.imag))
         slow, fast = np.geomspace(8 * omega, 1e5, 21), np.geomspace(2e5, FASTEST_PER_S, 10)
-        arc = FASTEST_PER_S * (1 + np.linspace(0, np.pi / 2, 5)[1:])
         places = [0.0]
         for end in np.concatenate([omega * np.arange(0.25, 8, 0.25), slow, fast]).tolist():
             while places[-1] < end:
@@ -184,37 +193,36 @@ class _Contour:
                 half = (np.sqrt((k + 1) * ahead**2 + k * poles.real**2) - ahead) / k
                 step = max(2 * half.min(initial=np.inf), self._threshold / 2)
                 places.append(min(places[-1] + step, end))
+        arc = FASTEST_PER_S * (1 + np.linspace(0, np.pi / 2, 5 + (len(places) + 1) % 2)[1:])
         return np.append(places, arc)
 
     def count(self) -> Count:
         places = self._first_places()
         affordable = np.clip(_MOST_WORK // self._model.system.size, *_MOST_POINTS)
         self._most_points = len(places) + affordable
-        turned, last = 0.0, None
-        for first in range(0, len(places), _AT_ONCE):
+        turned, points = 0.0, self._points(places[:1])
+        for first in range(1, len(places), _AT_ONCE):
             self._progress(f"Counting the modes that grow: {first / len(places):.0%}")
-            for point in self._points(places[first : first + _AT_ONCE]):
-                turned += self._turn(last, point) if last else 0.0
-                last = point
+            points = points[-1:] + self._points(places[first : first + _AT_ONCE])
+            turned += sum(self._turn(*points[i : i + 3]) for i in range(0, len(points) - 1, 2))
         if not np.isfinite(turned):
             return Count(0, False)
         zeros = np.count_nonzero(self._own.real > self._threshold) - turned / np.pi
         is_whole = abs(zeros - round(zeros)) < 0.1
-        return Count(round(zeros), self._is_sure and is_whole, self._dips())
+        return Count(round(zeros), self._is_sure and bool(is_whole), self._dips())
 
-    def _turn(self, start: _Point, end: _Point) -> float:
-        steps = end.phases - start.phases
-        shortest = (steps + np.pi) % (2 * np.pi) - np.pi
-        if not abs(shortest).max() > _LARGEST_TURN:
-            return float(shortest.sum())
-        of_held = shortest[: start.held]
-        if abs(of_held).max(initial=0) <= _LARGEST_TURN and start.is_passive and end.is_passive:
-            return float(of_held.sum() + steps[start.held :].sum())
+    def _turn(self, start: _Point, middle: _Point, end: _Point) -> float:
+        """Two zeros within a step turn a pivot once round, and show only in its size beside it.
+        So a step counts only together with its neighbour."""
+        halves = [(start, middle), (middle, end)]
+        turns, are_clear = zip(*(_step(*half) for half in halves), strict=True)
+        if all(are_clear):
+            return sum(turns)
         if len(self._sizes) >= self._most_points or end.place - start.place < 1e-13 * end.place:
             self._is_sure = False
-            return float(shortest.sum())
-        (middle,) = self._points(np.array([(start.place + end.place) / 2]))
-        return self._turn(start, middle) + self._turn(middle, end)
+            return sum(turns)
+        between = self._points(np.array([(a.place + b.place) / 2 for a, b in halves]))
+        return self._turn(start, between[0], middle) + self._turn(middle, between[1], end)
 
     def _dips(self) -> list[complex]:
         """A zero at a distance d from the axis bends log |det| by 1 / d^2. So do many further
