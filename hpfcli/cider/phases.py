@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpfcli.arrays import Array
-from hpfcli.cider.equations import Equations, constants_of
+from hpfcli.cider.equations import Equations
 
 # On three wires the zero sequence is zero for good. Damping it keeps it out of the slow modes.
 _ZERO_SEQUENCE_DECAY_PER_S = 1e5
@@ -13,7 +13,7 @@ _PARK = np.sqrt(2 / 3) * np.array([[np.cos(_LAGS), np.sin(_LAGS)], [np.sin(_LAGS
 
 
 class PhaseModel:
-    """`mass * x' = slopes(x, imposed, t)`, for equations with no delay.
+    """The linearisation of `mass * x' = slopes(x, imposed, t)`, for equations with no delay.
 
     Arrays are [unknown, converter, instant]. `output` is a slice of the unknowns. Unless the
     output is a state, it has unknowns of its own, with no mass. `angle` is each clock's at time 0.
@@ -40,7 +40,6 @@ class PhaseModel:
 
         self._matrix = equations.matrix[:, : form.rows.output.stop].copy()
         self._of_signals = equations.matrix[:, form.rows.signals, : form.columns.imposed.stop]
-        self._constants = constants_of(setpoint)[..., None]
         for d, state in enumerate(form.states):
             if state.is_ac and state.axis == "d":  # back from the turning frame
                 self._matrix[:, d, d + 1] -= equations.omega
@@ -99,55 +98,6 @@ class PhaseModel:
 
     def clock(self, times: Array) -> Array:
         return np.exp(1j * (self.equations.omega * times + self.angle[:, None]))
-
-    def _own(self, states: Array, imposed: Array, clock: Array) -> tuple[Array, Array]:
-        """States and imposed as [converter, variable, instant], in the phases and the own frame."""
-        phases = np.concatenate([states[: self._count], imposed]).swapaxes(0, 1)
-        if self.width == 1:
-            return phases, phases
-        fixed, with_cos, with_sin = self._spread[:, None] @ phases
-        return phases, fixed + with_cos * clock.real[:, None] + with_sin * clock.imag[:, None]
-
-    def _in_phases(self, own: Array, clock: Array) -> Array:
-        if self.width == 1:
-            return own
-        fixed, with_cos, with_sin = self._spread.swapaxes(1, 2)[:, None] @ own
-        return fixed + with_cos * clock.real[:, None] + with_sin * clock.imag[:, None]
-
-    def _variables(self, own: Array, clock: Array) -> Array:
-        signals = (self._of_signals @ own).swapaxes(0, 1)
-        terms = self.equations.nonlinear(signals, self.setpoint, clock).swapaxes(0, 1)
-        return np.concatenate([own, terms, self._constants.repeat(own.shape[2], axis=2)], axis=1)
-
-    def slopes(self, states: Array, imposed: Array, times: Array) -> Array:
-        clock = self.clock(times)
-        phases, own = self._own(states, imposed, clock)
-        rows = self._in_phases(self._matrix @ self._variables(own, clock), clock)
-        rows = (rows + self._direct @ phases).swapaxes(0, 1)[: self.size]
-        rows[self._count :] -= states[self._count :]
-        return rows
-
-    def dc_voltage(self, phasors: Array) -> Array | None:
-        """[converter, order], from the unknowns' phasors, whose order 0 is the mean."""
-        form = self.equations.form
-        if not (rows := form.probe("dc_voltage")):
-            return None
-        row = self.equations.matrix[:, form.rows.probes][:, rows[0]]
-        of_unknowns = row[:, : form.columns.imposed.stop] @ self._spread[0, :, : self._count]
-        link = np.einsum("ni,inh->nh", of_unknowns, phasors[: self._count])
-        link[:, 0] += (row[:, form.columns.constants] * self._constants[..., 0]).sum(axis=1)
-        return link
-
-    def from_steady_state(self, values: Array) -> Array:
-        """The unknowns at time 0, from the `values` of a clean steady state."""
-        form, clock = self.equations.form, self.clock(np.zeros(1))
-        rows = slice(form.rows.output.stop)
-        own = (values[:, rows] * np.where(form.odd_rows[rows], 2 * clock, 1)).real
-        return self._in_phases(own[..., None], clock).swapaxes(0, 1)[: self.size]
-
-    def jacobian(self, states: Array, imposed: Array, times: Array) -> Array:
-        own = self._own(states, imposed, self.clock(times))[1]
-        return self.jacobian_at((self._of_signals @ own).swapaxes(0, 1), times)
 
     def jacobian_at(self, signals: Array, times: Array) -> Array:
         """[converter, instant, unknown, unknown and then imposed phase]."""

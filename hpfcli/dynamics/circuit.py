@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from hpfcli.arrays import Array, distinct
 from hpfcli.case.findings import singular
@@ -32,6 +33,13 @@ def block_diagonal(blocks: Array) -> sparse.csr_array:
     n, i, j = np.nonzero(blocks)
     places = (n * rows + i, n * columns + j)
     return sparse.csr_array((blocks[n, i, j], places), shape=(count * rows, count * columns))
+
+
+def factorise(matrix: sparse.csr_array) -> SuperLU:
+    """Feeders have no dense blocks worth padding with zeros."""
+    columns = sparse.csc_array(matrix)
+    columns.eliminate_zeros()
+    return splu(columns, relax=1, panel_size=1)
 
 
 class LumpedGrid:
@@ -74,9 +82,12 @@ class LumpedGrid:
             self._stamp(group)
         self.leakage = sparse.csr_array((self.size, self.size))
         self.leaks = [
-            self._leak(f.conducting, f.equations.rated_va / f.equations.nominal_v**2, paths)
+            np.zeros(len(f))
+            if f.form.holds_voltage
+            else self._leak(f.conducting, f.equations.rated_va / f.equations.nominal_v**2, paths)
             for f in network.fleets
         ]
+        self.fleet_leakage = self.leakage.copy()
         self.diodes = [self._diode_model(group, paths) for group in network.rectifiers]
         self.g = self.g + self.leakage
         terminals = [self._unit[:0]]

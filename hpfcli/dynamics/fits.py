@@ -6,13 +6,15 @@ from typing import Any
 from hpfcli.case.findings import some_of
 from hpfcli.ties import ranked
 
+_CLOSE = 0.05
+
 
 @dataclass(frozen=True)
 class Fit:
     """One circuit, which all these `elements` share, with the `states` that each has inside.
 
-    `error` is the largest over the `orders` from first to last, as a share of the current that the
-    element's own law gives. At the `active_orders` that law gives out power, as no circuit can.
+    `error` is the largest over the `orders` from first to last, as a share of what the element's
+    own law gives. At the `active_orders` that law gives out power, as no circuit can.
     """
 
     kind: str
@@ -39,15 +41,8 @@ class Fits:
     @property
     def note(self) -> str:
         """Nothing, if every element has a circuit of its own."""
-        sentences = []
-        if fits := self.worst_first:
-            count = len({(fit.kind, name) for fit in fits for name in fit.elements})
-            worst = fits[0]
-            sentences.append(
-                f"Fitted passive circuits stand in for {count:,} element{'s' * (count > 1)}. "
-                f"Up to order {self.top_order} they are off by at most {percent(worst.error)} % "
-                f"({worst.kind} '{worst.elements[0]}', order {worst.at_order})."
-            )
+        fits = self.worst_first
+        sentences = [self._errors] if fits else []
         if active := [f"{x.kind} '{name}'" for x in fits if x.active_orders for name in x.elements]:
             sentences.append(
                 "An oscillation fed by a negative resistance is not checked, and at some orders "
@@ -61,11 +56,30 @@ class Fits:
             )
         return " ".join(sentences)
 
+    @property
+    def _errors(self) -> str:
+        fits = self.worst_first
+        count, worst = _count(fits), fits[0]
+        close = [fit for fit in fits if fit.error <= _CLOSE]
+        start = f"Fitted passive circuits stand in for {count:,} element{'s' * (count > 1)}."
+        how = (
+            f"{percent(worst.error)} % ({worst.kind} '{worst.elements[0]}', order {worst.at_order})"
+        )
+        if close and (others := _count(fits[: -len(close)])):
+            how = (
+                f"{percent(close[0].error)} % in {count - others:,} of them, and in the rest {how}"
+            )
+        return f"{start} Up to order {self.top_order} the largest error is {how}."
+
     def document(self) -> dict[str, Any]:
         return {
             "fitted_circuits": [asdict(fit) for fit in self.worst_first],
             "devices_with_static_coupling": self.coupled,
         }
+
+
+def _count(fits: list[Fit]) -> int:
+    return len({(fit.kind, name) for fit in fits for name in fit.elements})
 
 
 def percent(share: float) -> str:

@@ -8,7 +8,6 @@ are flattened from [converter, phase, stage], fleet by fleet.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
@@ -16,31 +15,15 @@ from scipy.sparse.linalg import splu
 from hpfcli.arrays import Array
 from hpfcli.cider.phases import PhaseModel
 from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.dynamics.collocation import STAGES, Collocation
 from hpfcli.rectifier.diodes import DiodeModel
-
-STAGES = 7  # order 13
 
 Model = PhaseModel | DiodeModel
 
 
-def _tableau() -> tuple[Array, Array]:
-    """The stage times within a step, and the matrix that integrates up to each."""
-    points = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)
-    lagrange = np.linalg.inv(legendre.legvander(points, STAGES - 1))
-    return (points + 1) / 2, legendre.legval(points, legendre.legint(lagrange, lbnd=-1)).T / 2
-
-
-class Radau:
-    """`times[step, stage]` covers one period, and `weights` averages over it."""
-
+class Radau(Collocation):
     def __init__(self, grid: LumpedGrid, steps: int) -> None:
-        nodes, integrate = _tableau()
-        length = 2 * np.pi / grid.omega / steps
-        self.times = (np.arange(steps)[:, None] + nodes) * length
-        self.weights = np.tile(integrate[-1], steps) / steps
-        # Stage slopes are `differentiate @ stage values - restart * first value`.
-        self.differentiate = np.linalg.inv(integrate) / length
-        self.restart = self.differentiate.sum(axis=1)
+        super().__init__(grid.omega, steps)
         each = sparse.eye_array(STAGES)
         stages = sparse.kron(grid.e, self.differentiate) + sparse.kron(grid.g, each)
         self._lu = splu(sparse.csc_array(stages))

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from hpfcli.arrays import Array
-from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal
+from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal, factorise
 from hpfcli.grid.branches import Branches
 
 
@@ -69,7 +69,7 @@ class Remainder:
 
     def _whole(self, place: int) -> SuperLU:
         matrix = self.grid.g + 1j * self.orders[place] * self.grid.omega * self.grid.e
-        return splu(sparse.csc_array(sum((part.matrix(place) for part in self._parts), matrix)))
+        return factorise(sum((part.matrix(place) for part in self._parts), matrix))
 
     def values(self, unknowns: Array) -> list[Array]:
         found = [part(unknowns) for part in self._parts]

@@ -10,14 +10,15 @@ from scipy import sparse
 
 from hpfcli.anderson import fixed_point
 from hpfcli.arrays import Array
-from hpfcli.cider.phases import PhaseModel
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.dynamics.converter_stages import ConverterStages
 from hpfcli.dynamics.remainder import Remainder
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.solution import Solution
 
+_ADDING_UP = 0.1  # many small moves meet in the source's current, so their sum counts too
 _TRIAL_TURN = np.exp(0.05j)
 
 
@@ -26,7 +27,7 @@ class Settings:
     voltage. `reactive` is the power of the generators that hold theirs."""
 
     def __init__(
-        self, grid: LumpedGrid, models: list[PhaseModel], orders: Array, flow: Solution
+        self, grid: LumpedGrid, models: list[ConverterStages], orders: Array, flow: Solution
     ) -> None:
         self.grid, self.orders, self.network = grid, orders, grid.network
         self.driven = self.network.voltage_driven
@@ -104,7 +105,8 @@ class Settings:
         for (fleet, _), turn in zip(self._locked, turns, strict=True):
             rated_a = fleet.equations.rated_va / fleet.equations.nominal_v
             np.maximum.at(amperes, fleet.branches.start[:, 0], abs(turn - 1) * rated_a)
-        moved = float((amperes / self._base_a).max())
+        currents = amperes / self._base_a
+        moved = float(max(currents.max(), _ADDING_UP * currents.sum()))
         moved = max(moved, remainder.series_move_pu(response, self._base_v, self._base_a))
         if moved > negligible_pu:
             self.inputs, self.nortons, self.reactive = inputs, nortons, reactive
@@ -113,7 +115,7 @@ class Settings:
                 model.angle = model.angle + np.angle(turn)
         return moved
 
-    def _turn(self, fleet: Fleet, model: PhaseModel, voltages: Array) -> Array:
+    def _turn(self, fleet: Fleet, model: ConverterStages, voltages: Array) -> Array:
         voltage = fleet.along(fleet.branches.voltages(voltages))
         return voltage / abs(voltage) * np.exp(-1j * model.angle)
 

@@ -14,12 +14,15 @@ from hpfcli.arrays import Array
 from hpfcli.case.findings import singular
 from hpfcli.case.schema.case import RESOURCE_SECTIONS
 from hpfcli.cider.pade import without_delays
-from hpfcli.cider.phases import PhaseModel
 from hpfcli.cider.steady import clean_steady_state
-from hpfcli.dynamics.circuit import LumpedGrid, require_size
+from hpfcli.dynamics.bridge_stages import BridgeStages
+from hpfcli.dynamics.circuit import LumpedGrid
+from hpfcli.dynamics.collocation import Collocation
+from hpfcli.dynamics.converter_stages import ConverterStages
 from hpfcli.dynamics.pace import Pace, is_slow
-from hpfcli.dynamics.radau import STAGES, Model, Radau
+from hpfcli.dynamics.reach import require_within_reach
 from hpfcli.dynamics.settings import Settings
+from hpfcli.dynamics.step_solver import Unit
 from hpfcli.dynamics.stepper import StepFailed, Stepper
 from hpfcli.grid.network import Network
 from hpfcli.progress import Progress
@@ -28,7 +31,6 @@ from hpfcli.solvers.decoupled.method import fundamental_power_flow
 from hpfcli.solvers.solution import Solution
 
 DFT_PERIODS = 5
-MAX_STATES = 30_000
 _STEPS_PER_ORDER = 3
 _SWITCHED_STEPS = 300
 _KICK = 2e-3
@@ -54,7 +56,7 @@ class Simulation:
         """`sharpness` is the highest order that the waveforms are known to hold."""
         self.network, self.progress = network, progress
         self.grid = grid = LumpedGrid(network, network.passive)
-        require_size(network, "verify", grid.size, MAX_STATES)
+        require_within_reach(network.case, grid.size)
         top = max(network.case.max_harmonic, *network.excited_orders)
         steps = max(_STEPS_PER_ORDER * max(top, 20), sharpness)
         self._top = top
@@ -62,56 +64,58 @@ class Simulation:
         self.orders = np.arange(1, max(top, sharpness * bool(grid.fits.circuits)) + 1)
         if network.rectifiers:  # in sixths of the period, so that all phases err alike
             steps = 6 * ceil(max(steps, _SWITCHED_STEPS) / 6)
-        self.radau = Radau(grid, steps)
-        self._turning = np.sqrt(2) * np.exp(
-            1j * grid.omega * np.outer(self.orders, self.radau.times)
-        )
-        self.models: list[PhaseModel] = []
+        self.scheme = Collocation(grid.omega, steps)
+        angles = grid.omega * self.scheme.times.ravel()
+        self._turning = np.sqrt(2) * np.exp(1j * np.outer(self.orders, angles))
+        self._fading_in = np.where(self.orders[:, None] > 1, np.sin(angles / 4) ** 2, 1)
+        analyse = np.vstack([np.ones(len(angles)), self._turning.conj()]) * self.scheme.weights
+        self._analyse = np.ascontiguousarray(analyse.T).view(float)
+        self._of_ramp = analyse @ (angles / (2 * np.pi) - 1)
         self.changes: list[float] = []
         self.periods = 0
         self._start(fundamental_power_flow(network, progress))
 
     def _start(self, flow: Solution) -> None:
         random = np.random.default_rng(0)
-        states, outputs = [], [np.zeros(0)]
-        for fleet, leak in zip(self.network.fleets, self.grid.leaks, strict=True):
+        fleets, outputs = [], [np.zeros(0)]
+        for fleet in self.network.fleets:
             angle, imposed = flow.imposed(fleet)
             equations = without_delays(fleet.equations, self._top, _DELAY_ERROR)
-            model = PhaseModel(equations, fleet.setpoint, angle, leak)
             steady = clean_steady_state(equations, imposed, fleet.setpoint)
             outputs.append(np.outer(steady.output * np.exp(1j * angle), fleet.balanced).ravel())
-            self.models.append(model)
-            states.append(model.from_steady_state(steady.values))
+            unit = ConverterStages(equations, fleet.setpoint, angle, self.scheme)
+            unit.start(steady.values, imposed)
             # On a clean grid this is an equilibrium, where even an unstable system would rest.
-            kicked = model.is_ac if model.is_ac.all() else ~model.is_ac
-            sizes = model.scales[kicked]
-            states[-1][kicked] += _KICK * sizes * random.uniform(-1, 1, sizes.shape)
-        for diodes in self.grid.diodes:
-            outputs.append(np.zeros(len(diodes.angle) * diodes.width))
-            states.append(diodes.at_rest())
-        self.settings = Settings(self.grid, self.models, self.orders, flow)
+            is_ac = unit.is_ac[: unit.maps.count]
+            kicked = np.flatnonzero(is_ac if is_ac.all() else ~is_ac)
+            sizes = unit.scales[:, kicked]
+            unit.state[:, kicked] += _KICK * sizes * random.uniform(-1, 1, sizes.T.shape).T
+            fleets.append(unit)
+        bridges = [BridgeStages(diodes, self.scheme) for diodes in self.grid.diodes]
+        outputs += [np.zeros(len(each.state) * each.width) for each in bridges]
+        self.settings = Settings(self.grid, fleets, self.orders, flow)
         phasors = self.settings.start(np.concatenate(outputs), flow)
-        models: list[Model] = [*self.models, *self.grid.diodes]
-        self.stepper = Stepper(self.radau, models, np.sqrt(2) * phasors.real, states)
+        units: list[Unit] = [*fleets, *bridges]
+        self.stepper = Stepper(self.grid, self.scheme, units, np.sqrt(2) * phasors.real)
 
     def _phasors_of_period(self, fading_in: bool) -> tuple[Array, list[Array]]:
-        """The phasors of the grid's unknowns and of each fleet's states. Order 0 is the mean."""
-        turning = self._turning.copy()
-        if fading_in:
-            turning[1:] *= np.sin(self.grid.omega * self.radau.times.ravel() / 4) ** 2
-        inputs = (self.settings.inputs @ turning).real.reshape(self.grid.size, -1, STAGES)
-        firsts = [self.stepper.z[:, None], *self.stepper.states]
-        unknowns, states = self.stepper.period(inputs)
-        # A direct current in an inductor can take minutes to decay. Left in, its drift would leak
-        # into every order.
-        ramp = self.radau.times.ravel() * self.network.case.frequency_hz - 1
-        unknowns, *states = (
-            wave - (wave[..., -1:] - first) * ramp
-            for wave, first in zip([unknowns, *states], firsts, strict=True)
-        )
-        analyse = np.vstack([np.ones(turning.shape[1]), self._turning.conj()]).T
-        analyse *= self.radau.weights[:, None]
-        return unknowns @ analyse, [each @ analyse for each in states]
+        """The phasors of the grid's unknowns and of each unit's `waves`. Order 0 is the mean."""
+        stepper = self.stepper
+        turning = self._turning * self._fading_in if fading_in else self._turning
+        first, firsts = stepper.z, [unit.shown for unit in stepper.units]
+        analysed = np.zeros((self.grid.size, self._analyse.shape[1]))
+        for instants, waves in stepper.period(self.settings.inputs, turning):
+            analysed += waves @ self._analyse[instants]
+        shown = [
+            self._less_drift(unit.waves.reshape(*at.shape, -1) @ self._analyse, unit.shown - at)
+            for unit, at in zip(stepper.units, firsts, strict=True)
+        ]
+        return self._less_drift(analysed, stepper.z - first), shown
+
+    def _less_drift(self, analysed: Array, drift: Array) -> Array:
+        """A direct current in an inductor can take minutes to decay. Left in, its drift would leak
+        into every order."""
+        return analysed.view(complex) - drift[..., None] * self._of_ramp
 
     def run(
         self, settled_pu: float, most_periods: int, is_stable: Callable[[], bool] = lambda: False
@@ -166,17 +170,19 @@ class Simulation:
         stepper = self.stepper
         sizes = [
             np.maximum(abs(phasors).max(axis=1), 1),
-            *(model.scales for model in stepper.models),
+            *(unit.scales for unit in stepper.units),
         ]
         bounds = np.cumsum([each.size for each in sizes])[:-1]
 
         def present() -> Array:
-            parts = zip([stepper.z, *stepper.states], sizes, strict=True)
+            parts = zip([stepper.z, *(unit.state for unit in stepper.units)], sizes, strict=True)
             return np.concatenate([(part / size).ravel() for part, size in parts]) + 0j
 
         def after_a_period(start: Array) -> Array:
             parts = zip(np.split(start.real, bounds), sizes, strict=True)
-            stepper.z, *stepper.states = (part.reshape(size.shape) * size for part, size in parts)
+            stepper.z, *states = (part.reshape(size.shape) * size for part, size in parts)
+            for unit, state in zip(stepper.units, states, strict=True):
+                unit.state = state
             self._period()
             self.progress(f"Period {self.periods}: shooting for the steady state")
             return present()
@@ -211,22 +217,19 @@ class Simulation:
         flows += [each for each in self.settings.flows if each[0].section in RESOURCE_SECTIONS]
         imposed = grid.to_imposed @ z
         dc_voltages: dict[int, Array] = {}
-        by_fleet = zip(network.fleets, self.models, states, grid.leaks, strict=False)
-        for fleet, model, own, leak in by_fleet:
+        for fleet, own in zip(network.fleets, states, strict=False):
+            output, links = np.split(own, [fleet.form.phases], axis=1)
             at_terminal, imposed = np.split(imposed, [fleet.branches.start.size])
-            injected = at_terminal = at_terminal.reshape(len(fleet), -1, len(orders))
-            if not fleet.form.holds_voltage:
-                output = own[model.output, :, 1:].swapaxes(0, 1)
-                injected = output - leak[:, None, None] * at_terminal
-            flows.append((fleet.branches, -injected))
-            if (link := model.dc_voltage(own)) is not None:
-                dc_voltages.update(zip(fleet.branches.owner.tolist(), link, strict=True))
+            injected = at_terminal if fleet.form.holds_voltage else output[..., 1:]
+            flows.append((fleet.branches, -injected.reshape(len(fleet), -1, len(orders))))
+            if links.size:
+                dc_voltages.update(zip(fleet.branches.owner.tolist(), links[:, 0], strict=True))
         solution = Solution(network, orders, voltages, flows, dc_voltages=dc_voltages)
-        by_group = zip(network.rectifiers, grid.diodes, states[len(self.models) :], strict=True)
+        by_group = zip(network.rectifiers, grid.diodes, states[len(network.fleets) :], strict=True)
         for group, diodes, own in by_group:
             leaking = diodes.leak[:, None, None] * group.branches.voltages(voltages)
-            flows.append((group.branches, leaking - own[diodes.output, :, 1:].swapaxes(0, 1)))
-            solution.rectifier_voltages.update(group.by_unit(own[diodes.capacitor]))
+            flows.append((group.branches, leaking - own[:, :-1, 1:]))
+            solution.rectifier_voltages.update(group.by_unit(own[:, -1]))
         return solution
 
 

@@ -68,7 +68,16 @@ def stand_ins(case: Case, groups: list[Branches]) -> tuple[list[StandIn], Fits]:
         for device in case.devices
         if any(x.h != x.from_h or x.conj_g_s or x.conj_b_s for x in device.coupling)
     ]
-    return built, Fits(fits, top, coupled)
+    return built, Fits(_merged(fits), top, coupled)
+
+
+def _merged(fits: list[Fit]) -> list[Fit]:
+    """Kinds with the same values have the same circuit."""
+    alike = positions_by(fits, lambda fit: (fit.kind, fit.states, fit.error, fit.orders))
+    return [
+        replace(fits[places[0]], elements=[*{x: 0 for i in places for x in fits[i].elements}])
+        for places in alike.values()
+    ]
 
 
 def _by_group(

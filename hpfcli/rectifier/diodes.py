@@ -111,10 +111,12 @@ class DiodeModel:
         slopes[:, self.capacitor] -= self._discharge[:, None] / states[self.capacitor]
         return slopes.swapaxes(0, 1)
 
+    def conducting(self, states: Array) -> Array:
+        diodes = states[self._diodes].transpose(1, 2, 0)
+        return (1 + diodes / np.hypot(diodes, self.corner)) / 2
+
     def jacobian(self, states: Array, imposed: Array, times: Array) -> Array:
-        diodes = np.moveaxis(states[self._diodes], 0, -1)
-        conducting = (1 + diodes / np.hypot(diodes, self.corner)) / 2
-        return self.jacobian_at(conducting, states[self.capacitor])
+        return self.jacobian_at(self.conducting(states), states[self.capacitor])
 
     def jacobian_at(self, conducting: Array, dc_voltage: Array) -> Array:
         """[bridge, instant, state, state and then imposed]. `conducting` is from 0 to 1, by bridge,

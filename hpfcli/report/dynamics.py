@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.report.fits import fit_tables
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.stability import Stability
 from hpfcli.studies.verify import Verification, instrument_accuracy
@@ -24,7 +25,7 @@ def kind_records(verification: Verification) -> list[dict[str, Any]]:
 
 
 def verification_tables(verification: Verification) -> list[Table]:
-    return [_by_order(verification), _by_kind(verification)]
+    return [_by_order(verification), _by_kind(verification), *fit_tables(verification.fits)]
 
 
 def _by_order(verification: Verification) -> Table:

@@ -12,6 +12,7 @@ from hpfcli.arrays import Array
 from hpfcli.case.findings import some_of
 from hpfcli.case.schema import Case
 from hpfcli.dynamics.fits import Fits
+from hpfcli.dynamics.reach import require_within_reach
 from hpfcli.dynamics.simulation import Simulation, SimulationError
 from hpfcli.errors import InputError, NoSolutionError
 from hpfcli.grid.network import Network
@@ -154,6 +155,7 @@ def verify(
 ) -> Verification:
     """Raises `SimulationError` if the simulation finds no steady state."""
     started = time.perf_counter()
+    require_within_reach(result.case)
     network = Network(result.case, with_dc=result.method != "dc-excluded")
     tolerance_pu = tolerance_pu or default_tolerance(result.case)
     usual_mrad = _SWITCHING_MRAD if network.rectifiers else tolerance_pu * 1e6

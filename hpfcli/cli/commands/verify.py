@@ -59,6 +59,7 @@ def command(
 ) -> None:
     """Confirm a result by a simulation in the time domain."""
     from hpfcli.cli.job import Job
+    from hpfcli.dynamics.reach import require_within_reach
     from hpfcli.dynamics.simulation import SimulationError
     from hpfcli.output.files import Files, json_bytes, records_csv
     from hpfcli.output.limits import finding_notes
@@ -69,6 +70,7 @@ def command(
     from hpfcli.studies.verify import verify
 
     job = Job(path, out, as_json)
+    require_within_reach(job.case)
     started = time.perf_counter()
     result, _ = job.solve(method, solver=solver, screen=False)
     seconds = time.perf_counter() - started
