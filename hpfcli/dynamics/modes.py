@@ -43,9 +43,7 @@ def find_modes(system: PeriodicSystem, count: int, progress: Progress) -> Modes:
         if modes.bound == "exactly":
             return modes
         counted = by_sidebands(system, count, progress)
-        surely = growing_count(
-            [each for each in modes.exponents if not each.estimate], system.grid.omega
-        )
+        surely = any(x.value.real > NEUTRAL_PER_S and not x.estimate for x in modes.exponents)
         return modes if counted.doubt or (surely and not counted.growing) else counted
     modes = by_sidebands(system, count, progress)
     converters = sum(len(model.angle) for model in system.models)
@@ -83,7 +81,10 @@ def by_sidebands(system: PeriodicSystem, count: int, progress: Progress) -> Mode
     more = counts(model, NEUTRAL_PER_S, progress)
     counted = next(more)
     search = Search(model, count, progress)
-    exponents = search.exponents(counted.dips)
+    try:
+        exponents = search.exponents(counted.dips)
+    except (RuntimeError, np.linalg.LinAlgError):
+        return Modes([], "sidebands", 0, "at least", "the equations of the sidebands are singular")
     found, dips = growing_count(exponents, model.omega), counted.dips
     is_list_full = sum(each.value.real > NEUTRAL_PER_S for each in exponents) >= count
     agrees = counted.growing == found and (found or not counted.cancelled)

@@ -105,6 +105,9 @@ def stability_table(stability: Stability) -> Table:
         )
     columns = ["Taking part most", "Leading state", "Real part\n1/s", "Frequency\nHz", "Damping\n%"]
     failed = [place for place, mode in enumerate(stability.modes) if mode.grows]
-    note = "~ marks a fast mode that was not refined: its value is that of one instant."
-    is_noted = any(mode.estimate for mode in stability.modes)
-    return Table("Least damped modes", columns, rows, 2, note * is_noted, failed)
+    notes = []
+    if any(mode.estimate for mode in stability.modes):
+        notes.append("~ marks a fast mode that was not refined: its value is that of one instant.")
+    if stability.modes and stability.least_damped is not stability.modes[0]:
+        notes.append("Direct currents that die slowly in coils come last.")
+    return Table("Least damped modes", columns, rows, 2, " ".join(notes), failed)

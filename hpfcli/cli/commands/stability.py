@@ -26,6 +26,7 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
     from hpfcli.output.results import provenance
     from hpfcli.report import terminal
     from hpfcli.report.dynamics import stability_document, stability_table
+    from hpfcli.report.fits import fit_tables
     from hpfcli.studies.stability import assess_stability, require_within_limits
 
     job = Job(path, out, as_json)
@@ -36,7 +37,7 @@ def command(path: Path, method: str, modes: int, out: Path | None, as_json: bool
     document = provenance(result) | stability_document(stability)
 
     def show() -> None:
-        terminal.show(stability_table(stability))
+        terminal.show(stability_table(stability), *fit_tables(stability.fits))
         terminal.verdict(stability.stable, stability.verdict, *finding_notes(result.findings))
 
     job.finish({"stability.json": json_bytes(document)}, document, show, stability.stable)

@@ -30,10 +30,11 @@ _DIPS, _DIP_PER_S = 6, 30
 
 @dataclass
 class _Disc:
-    """All modes within the radius of a shift were found."""
+    """All modes within the `radius` of a shift were found, and those in its `reach` glimpsed."""
 
     shift: complex
     radius: float
+    reach: float
     stage: Stage
 
 
@@ -151,12 +152,12 @@ class Search:
         return None
 
     def _was_seen(self, lead: Lead) -> bool:
-        return any(
-            self._apart(lead, disc.shift, disc.stage)
-            < max(disc.radius, 2 * lead.error, lead.slack * (disc.stage > Stage.ROUGH))
-            for disc in self._discs
-            if disc.stage >= lead.stage
-        )
+        for disc in self._discs:
+            within = max(disc.radius, lead.slack * (disc.stage > Stage.ROUGH))
+            within = max(within, 2 * lead.error * (lead.error < disc.reach))
+            if disc.stage >= lead.stage and self._apart(lead, disc.shift, disc.stage) < within:
+                return True
+        return False
 
     def _look(self, lead: Lead, window: Window) -> None:
         shift = lead.value + max(lead.error, 0.01 * lead.slack, 10 * tolerance(lead.value), 0.002)
@@ -166,7 +167,8 @@ class Search:
         values, distances = krylov.values, krylov.distances
         is_exact = krylov.errors < tolerance(values)
         inside = distances[distances < distances[~is_exact].min(initial=np.inf)]
-        disc = _Disc(shift, (inside + tolerance(lead.value)).max(initial=0), lead.stage)
+        radius = (inside + tolerance(lead.value)).max(initial=0)
+        disc = _Disc(shift, radius, _reach(krylov, lead), lead.stage)
 
         ready, places = [], np.flatnonzero(is_near | is_exact & (distances < FASTEST_PER_S))
         for place, new in zip(places, leads_of(window, krylov, places), strict=True):
@@ -210,10 +212,10 @@ class Search:
 
     def _iterate(self, krylov: Krylov, lead: Lead) -> Array:
         """Until the values that could be listed are exact. Returns which are near the lead."""
-        wanted = self._count if lead.stage and not lead.is_idle else 1
+        wanted = 1 if lead.is_idle else self._count if lead.stage else min(self._count, 2)
         for _ in krylov.ritz(_FINE_STEPS if lead.stage else _ROUGH_STEPS):
             values, errors, distances = krylov.values, krylov.errors, krylov.distances
-            is_near = distances <= 3 * max(distances.min(), lead.slack, lead.error)
+            is_near = distances <= _reach(krylov, lead)
             is_near |= (distances < abs(lead.value.real)) & (errors < 0.3 * distances)
             is_near &= distances < FASTEST_PER_S
             is_new = is_near.copy()
@@ -282,6 +284,10 @@ class Search:
             if (window := self._affordable(bands, (30, 16))).numbers <= _MOST_NUMBERS:
                 return window
         return None
+
+
+def _reach(krylov: Krylov, lead: Lead) -> float:
+    return 3 * max(krylov.distances.min(), lead.slack, lead.error)
 
 
 def _likeness(one: Array, other: Array) -> float:
