@@ -92,7 +92,7 @@ class Search:
             left[lead.stage] -= 1
             if left[lead.stage] >= 0:
                 self._look(lead, self._fine if lead.stage else self._rough)
-            elif lead.highest > NEUTRAL_PER_S and self.open_question is None:
+            elif lead.highest > NEUTRAL_PER_S and lead.error <= max(lead.slack, 1):
                 self.open_question = lead.value
         self._settle_the_edge()
         return [each.exponent for each in self._found]
@@ -201,7 +201,7 @@ class Search:
         for place, old in enumerate(self._found):
             is_copy = (
                 old.lead.seen_as != new.lead.seen_as
-                and self._apart(new.lead, old.lead.value, Stage.FINE) < new.lead.slack
+                and self._apart(new.lead, old.lead.value, Stage.FINE) < 0.15 * new.lead.slack
                 and _likeness(old.exponent.participation, new.exponent.participation) > 0.98
             )
             if is_copy:
