@@ -84,8 +84,10 @@ class Search:
         self._survey()
         if not self._leads:  # nothing stores energy, or no current can flow where it does
             return []
+        first = max(self._leads, key=lambda lead: lead.value.real).value
+        # A shift right on the axis could meet a pole of a converter's mean equations.
         near = sorted((each for each in dips if each.real > -_DIP_PER_S), key=lambda x: -x.real)
-        self._leads += [Lead(each, -each.real, Stage.ROUGH) for each in near[:_DIPS]]
+        self._leads += [Lead(each, -1.1 * each.real, Stage.ROUGH) for each in near[:_DIPS]]
         left = {Stage.ROUGH: _MOST_ROUGH + self._count, Stage.FINE: _MOST_FINE + self._count}
         while lead := self._next():
             self._progress(f"Closing in on the modes at {abs(lead.value.imag) / 2 / np.pi:.4g} Hz")
@@ -94,6 +96,8 @@ class Search:
                 self._look(lead, self._fine if lead.stage else self._rough)
             elif lead.highest > NEUTRAL_PER_S and lead.error <= max(lead.slack, 1):
                 self.open_question = lead.value
+        if not self._found:
+            self.open_question = first
         self._settle_the_edge()
         return [each.exponent for each in self._found]
 
