@@ -14,8 +14,10 @@ from hpfcli.case.schema import Case
 from hpfcli.case.schema.case import ELEMENT_SECTIONS, RESOURCE_SECTIONS
 from hpfcli.errors import Fault, InputError
 from hpfcli.grid.wiring import Wiring
+from hpfcli.importers.causes import counted
 
 Entry = dict[str, Any]
+Voltages = dict[tuple[str, str], complex]  # RMS to ground, by node and conductor
 
 _DEFAULT_BASE_KW = 50
 
@@ -33,23 +35,47 @@ def tidy(value: Any) -> Any:
     return float(f"{value:.11g}") + 0.0 if isinstance(value, float) else value
 
 
+@dataclass(frozen=True)
+class Options:
+    allow_drop: bool = False
+    inverters: bool = False
+    table_orders: int = 50
+    time_limit: float = 60
+
+
 @dataclass
 class Draft:
     """`notes` maps a remark to the elements it is about. `dropped` ones change the solution.
 
-    `reference` is the other tool's fundamental voltage by node and conductor, where it has one.
+    `reference` has the other tool's voltages by order. `unchecked` says why it lacks some or all.
+    `unchanged` is the same import with generation as the other tool has it, to be checked too.
+    `places` has the file and line of elements, where they are known.
     """
 
     path: Path
+    tool: str
+    options: Options
     data: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
     nominal_v: dict[str, float] = field(default_factory=dict)
-    reference: dict[tuple[str, str], complex] = field(default_factory=dict)
+    reference: dict[int, Voltages] = field(default_factory=dict)
+    unchecked: str = ""
+    unchanged: "Draft | None" = None
+    places: dict[str, tuple[str, int]] = field(default_factory=dict)
+    _changes: dict[str, None] = field(default_factory=dict)
     _names: set[tuple[str, str]] = field(default_factory=set)
 
     def note(self, remark: str, element: str) -> None:
         self.notes.setdefault(remark, []).append(element)
+
+    def changed(self, how: str) -> None:
+        """The case is deliberately not the circuit that the other tool solves."""
+        self._changes[how] = None
+
+    @property
+    def changes(self) -> list[str]:
+        return ["conducting elements were left out"] * bool(self.dropped) + list(self._changes)
 
     def free_name(self, section: str, name: str) -> str:
         space = "resources" if section in RESOURCE_SECTIONS else section
@@ -71,10 +97,7 @@ class Draft:
         return name
 
     def finish(self) -> Case:
-        if not self.data.get("sources"):
-            reasons = "; ".join(f"{name}: {why}" for name, why in self.dropped.items())
-            raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
-        self._remove_dead_parts()
+        self.remove_dead_parts()
         self._state_nominal_voltages(self.case())
         total_kw = sum(abs(load["p_kw"]) for load in self.data["loads"])
         if total_kw > _DEFAULT_BASE_KW:
@@ -85,7 +108,17 @@ class Draft:
     def case(self) -> Case:
         return build_case(Document(self.path, self.data))
 
-    def _remove_dead_parts(self) -> None:
+    def nominal_voltages(self) -> dict[str, float]:
+        """By node, phase to ground, as the finished case will have them."""
+        self._state_nominal_voltages(self.case())
+        case = self.case()
+        nodes = Wiring(case).nodes
+        return dict(zip(nodes, nominal_voltages(case, nodes).tolist(), strict=True))
+
+    def remove_dead_parts(self) -> None:
+        if not self.data.get("sources"):
+            reasons = counted([f"{name}: {why}" for name, why in self.dropped.items()], 3)
+            raise InputError(Fault("no source could be carried over", str(self.path), hint=reasons))
         supplied = supplied_nodes(self.data)
         for section in ELEMENT_SECTIONS:
             kept = []
