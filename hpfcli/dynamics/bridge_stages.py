@@ -61,9 +61,9 @@ class BridgeStages:
         count, _, n, columns = jacobian.shape
         spread, stage = np.zeros((count, n, STAGES, columns, STAGES)), np.arange(STAGES)
         spread[:, :, stage, :, stage] = jacobian.swapaxes(0, 1)
-        spread = spread.reshape(count, n * STAGES, -1)
-        inverse = np.linalg.inv(self._differentiate - spread[..., : n * STAGES])
-        per_imposed = inverse @ spread[..., n * STAGES :]
+        of_stages, of_imposed = np.split(spread.reshape(count, n * STAGES, -1), [n * STAGES], 2)
+        inverse = np.linalg.inv(self._differentiate - of_stages)
+        per_imposed = inverse @ of_imposed
         tangent = Tangent(inverse, per_imposed, self._conducting())
         return tangent, -per_imposed[:, : self.width * STAGES]
 

@@ -135,10 +135,10 @@ class _ScalarFit:
                 trials.append((left ** (1 / trial[-1].states), trial, solved))
                 if left < _WORTH_A_STATE**4:
                     break
-            left, trial, solved = min(trials, key=lambda each: each[0], default=(1, [], ()))
-            if left > _WORTH_A_STATE:
+            worthwhile = [each for each in trials if each[0] <= _WORTH_A_STATE]
+            if not worthwhile:
                 break
-            sections, (amounts, errors) = trial, solved
+            _, sections, (amounts, errors) = min(worthwhile, key=lambda each: each[0])
         return sections, amounts * self.unit
 
     def _candidates(self) -> list[list[Section]]:
@@ -166,7 +166,7 @@ class _ScalarFit:
         low, high = (np.broadcast_to(limit, start.shape)[is_free] for limit in self.limits)
 
         def moved(logarithms: Array) -> list[Section]:
-            values = np.zeros(is_free.shape)
+            values: Array = np.zeros(is_free.shape)
             values[is_free] = np.exp(logarithms)
             pairs = zip(sections, values.tolist(), strict=True)
             return [Section(section.shape, *value) for section, value in pairs]

@@ -13,7 +13,9 @@ from scipy.sparse.linalg import SuperLU
 
 from hpfcli.arrays import Array
 from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal, factorise
+from hpfcli.dynamics.stand_ins import StandIn
 from hpfcli.grid.branches import Branches
+from hpfcli.solvers.sparse.nodal import off_zero
 
 
 @dataclass
@@ -44,21 +46,7 @@ class Remainder:
 
     def __init__(self, grid: LumpedGrid, orders: Array) -> None:
         self.grid, self.orders = grid, orders
-        self._fitted = [
-            _Part(
-                x.branches,
-                grid.inner_currents(x.branches),
-                x.remainder(orders),
-                1 / x.branches.scale,
-                True,
-            )
-            if x.in_series
-            else _Part(
-                x.branches, grid.incidence(x.branches), x.remainder(orders), x.branches.scale
-            )
-            for x in grid.stand_ins
-            if not x.is_exact
-        ]
+        self._fitted = [self._part(each) for each in grid.stand_ins if not each.is_exact]
         aids = [_Part(x, grid.incidence(x), x.admittance(orders), x.scale) for x in grid.aids]
         self._parts = self._fitted + aids
         devices = grid.network.devices
@@ -66,6 +54,12 @@ class Remainder:
         self._probes = [part.probe for part in self._parts]
         self._probes += [grid.incidence(each.branches) for each in devices]
         self.factors = [self._whole(i) for i in range(len(orders) if self._fitted else 1)]
+
+    def _part(self, stand_in: StandIn) -> _Part:
+        group, table = stand_in.branches, stand_in.remainder(self.orders)
+        if stand_in.in_series:
+            return _Part(group, self.grid.inner_currents(group), table, 1 / group.scale, True)
+        return _Part(group, self.grid.incidence(group), table, group.scale)
 
     def _whole(self, place: int) -> SuperLU:
         matrix = self.grid.g + 1j * self.orders[place] * self.grid.omega * self.grid.e
@@ -103,9 +97,8 @@ class Remainder:
         moves = [(abs(response[: len(base_v)]).max(axis=1) / base_v).max()] * bool(self._fitted)
         for part in self._fitted:
             if part.in_series:
-                moves.append(
-                    (abs(part.probed(response)).max(axis=2) / base_a[part.group.start]).max()
-                )
+                amperes = abs(part.probed(response)).max(axis=2)
+                moves.append((amperes / base_a[part.group.start]).max())
         return float(max(moves, default=0))
 
     def effect_pu(self, values: list[Array], base_v: Array) -> float:
@@ -119,3 +112,20 @@ class Remainder:
             own[place] = values[place] * (self.orders > is_powered)
         voltages = self.response(self.inputs(own))[: len(base_v)]
         return float((abs(voltages).max(axis=1) / base_v).max())
+
+
+class DirectRemainder:
+    """The same at order 0, where converters that meet even harmonics drive a direct current."""
+
+    def __init__(self, grid: LumpedGrid) -> None:
+        network = grid.network
+        has_even = any(h % 2 == 0 for h in network.excited_orders)
+        is_needed = has_even and grid.fits.circuits and (network.fleets or network.rectifiers)
+        self._remainder = Remainder(grid, off_zero(np.zeros(1))) if is_needed else None
+        self.inputs = np.zeros((grid.size, 1))
+
+    def follow(self, means: Array) -> None:
+        if remainder := self._remainder:
+            lacking = remainder.inputs(remainder.values(means)).real - self.inputs
+            foreseen = means + remainder.response(lacking + 0j).real
+            self.inputs = remainder.inputs(remainder.values(foreseen)).real

@@ -1,8 +1,8 @@
 """What the simulation sets between periods, from the phasors of the last one.
 
 These are the currents beside the circuits of loads, machines and converters from a test report, the
-clocks of converters that have no PLL, and the `Remainder` that no circuit carries. None of
-them has dynamics in the model, so this loop is an iteration, and no part of what is simulated.
+clocks of converters that have no PLL, and the `Remainder` that no circuit carries. None of them has
+dynamics in the model, so this loop is an iteration, and no part of what is simulated.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from hpfcli.arrays import Array
 from hpfcli.cider.steady import clean_steady_state
 from hpfcli.dynamics.circuit import LumpedGrid
 from hpfcli.dynamics.converter_stages import ConverterStages
-from hpfcli.dynamics.remainder import Remainder
+from hpfcli.dynamics.remainder import DirectRemainder, Remainder
 from hpfcli.grid.branches import Branches
 from hpfcli.grid.converters import Fleet
 from hpfcli.solvers.solution import Solution
@@ -37,6 +37,7 @@ class Settings:
         self._base_v = self.network.base_v[self.network.node_of]
         self._base_a = self.network.case.base.power_kw * 1e3 / (3 * self._base_v)
         self._remainder = Remainder(grid, orders)
+        self.direct = DirectRemainder(grid)
         self._fundamental = self._remainder.factors[0]
         self._holding = next((x for x in self.network.equipment if len(x.holders)), None)
         self.reactive = np.zeros(0)
@@ -87,12 +88,14 @@ class Settings:
             inputs += self.grid.incidence(each.branches).T @ norton.reshape(-1, len(self.orders))
         return inputs
 
-    def follow(self, measured: Solution, unknowns: Array, negligible_pu: float) -> float:
+    def follow(self, measured: Solution, phasors: Array, negligible_pu: float) -> float:
         """Set everything anew, unless that moves no current by more than is negligible.
 
-        Returns the largest move. Following mere rounding would keep a sharp resonance ringing.
+        `phasors` are the grid's, from order 0. Returns the largest move. Following mere rounding
+        would keep a sharp resonance ringing.
         """
-        remainder = self._remainder
+        remainder, unknowns = self._remainder, phasors[:, 1:]
+        self.direct.follow(phasors[:, :1].real)
         lacking = self._inputs(self.nortons, remainder.values(unknowns)) - self.inputs
         voltages, reactive = self._foreseen(measured, lacking[:, 0])
         nortons = self._nortons(voltages, self.orders, reactive)

@@ -102,9 +102,11 @@ class Simulation:
         """The phasors of the grid's unknowns and of each unit's `waves`. Order 0 is the mean."""
         stepper = self.stepper
         turning = self._turning * self._fading_in if fading_in else self._turning
+        turning = np.vstack([np.ones(turning.shape[1]), turning])
+        inputs = np.hstack([self.settings.direct.inputs, self.settings.inputs])
         first, firsts = stepper.z, [unit.shown for unit in stepper.units]
         analysed = np.zeros((self.grid.size, self._analyse.shape[1]))
-        for instants, waves in stepper.period(self.settings.inputs, turning):
+        for instants, waves in stepper.period(inputs, turning):
             analysed += waves @ self._analyse[instants]
         shown = [
             self._less_drift(unit.waves.reshape(*at.shape, -1) @ self._analyse, unit.shown - at)
@@ -144,8 +146,7 @@ class Simulation:
                     f"Period {self.periods}: phasors still move by {changes[-1]:.0e} p.u."
                 )
                 if pace.is_due(changes) or is_shooting:
-                    unknowns = recent[-1][0][:, 1:]
-                    moved = self.settings.follow(solution, unknowns, _NEGLIGIBLE * settled_pu)
+                    moved = self.settings.follow(solution, recent[-1][0], _NEGLIGIBLE * settled_pu)
                     pace.followed(moved, changes)
             last = watched
             if pace.periods >= DFT_PERIODS and max(changes[-DFT_PERIODS:]) <= settled_pu:

@@ -53,7 +53,8 @@ def stand_ins(case: Case, groups: list[Branches]) -> tuple[list[StandIn], Fits]:
     """For each of the groups that has no circuit. Both parts of a long line get one together."""
     top = max(case.max_harmonic, _LEAST_TOP_ORDER)
     orders = np.arange(1.0, top + 1)
-    built, fits = [], []
+    built: list[StandIn] = []
+    fits: list[Fit] = []
     for group, circuits, table in _by_group([g for g in groups if not g.circuit], orders):
         found = {
             kind: _judged(case, group, kind, circuit, orders, table[kind])

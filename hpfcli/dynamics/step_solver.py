@@ -1,7 +1,7 @@
 """Newton's method for the stage values of one time step.
 
 The grid holds each converter's mean admittance, so one sparse solve joins them all. Where that
-linearisation converges slowly, as at a diode, the step gets its own, and keeps it for later periods.
+linearisation converges slowly, as at a diode, the step gets its own, kept for later periods.
 """
 
 from dataclasses import dataclass
