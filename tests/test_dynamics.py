@@ -148,10 +148,3 @@ def test_fits_and_what_has_no_dynamics_are_named(hpf, tmp_path, command):
     printed = " ".join(hpf(command, write_case(tmp_path / "c.yaml", data)).stdout.split())
     assert "The coupling between orders of device 'D' has no dynamics" in printed
     assert "(line 'busbar-hall', order" in printed
-
-
-@pytest.mark.parametrize("command", ["verify", "stability"])
-def test_the_limit_of_size_is_stated(hpf, tmp_path, command):
-    data = one_converter(0.1, 0, 0.001, 1)
-    data["ciders"] = [data["ciders"][0] | {"name": f"C{i}"} for i in range(101)]
-    assert "100 converters" in hpf(command, write_case(tmp_path / "c.yaml", data), code=2).stderr

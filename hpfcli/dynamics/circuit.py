@@ -7,25 +7,12 @@ from scipy.sparse.linalg import SuperLU, splu
 from hpfcli.arrays import Array, distinct
 from hpfcli.case.findings import singular
 from hpfcli.dynamics.stand_ins import stand_ins
-from hpfcli.errors import Fault, InputError
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
 from hpfcli.grid.rectifiers import Rectifiers
 from hpfcli.rectifier.diodes import DiodeModel
 
-MAX_CONVERTERS = 100
 _LEAK_PU = 1e-2
-
-
-def require_size(network: Network, study: str, states: int, most_states: int) -> None:
-    converters = sum(map(len, network.fleets)) + sum(map(len, network.rectifiers))
-    if states > most_states or converters > MAX_CONVERTERS:
-        size = f"{converters:,} converters" if converters > MAX_CONVERTERS else f"{states:,} states"
-        message = (
-            f"too large for `hpf {study}`: {size}, and its limits are {most_states:,} states and "
-            f"{MAX_CONVERTERS} converters"
-        )
-        raise InputError(Fault(message, network.case.origin.file, hint="take one feeder at a time"))
 
 
 def block_diagonal(blocks: Array) -> sparse.csr_array:
@@ -152,6 +139,12 @@ class LumpedGrid:
         count = group.start.size
         signs = np.where(live < count, 1.0, -1.0)
         return sparse.csr_array((signs, (live % count, ends[live])), shape=(count, self.size))
+
+    def at_terminals(self, admittances: list[Array]) -> sparse.csr_array:
+        """What [converter, phase, phase] of the first groups of converters adds to `g`."""
+        blocks = sparse.block_diag([block_diagonal(each) for each in admittances], "csr")
+        terminals = self.to_imposed[: blocks.shape[0]]
+        return terminals.T @ blocks @ terminals
 
     def inner_currents(self, group: Branches) -> sparse.csr_array:
         """From z to the part of a group's branch currents that its inner unknowns carry."""

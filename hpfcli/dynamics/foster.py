@@ -128,12 +128,12 @@ class _ScalarFit:
         while (abs(errors.view(complex)) / self.weights).max() > GOOD_ENOUGH:
             room = _MOST_STATES - sum(section.states for section in sections)
             trials = []
-            for candidates in self._candidates()[:room]:
+            for candidates in (each for each in self._candidates() if each[0].states <= room):
                 trial = self._tuned([*sections, self._most_useful(sections, candidates)])
                 solved = self._solve(self._columns(trial))
                 left = np.linalg.norm(solved[1]) / np.linalg.norm(errors)
                 trials.append((left ** (1 / trial[-1].states), trial, solved))
-                if left < _WORTH_A_STATE**4:
+                if trial[-1].states == 1 and left < _WORTH_A_STATE**4:
                     break
             worthwhile = [each for each in trials if each[0] <= _WORTH_A_STATE]
             if not worthwhile:
@@ -142,15 +142,14 @@ class _ScalarFit:
         return sections, amounts * self.unit
 
     def _candidates(self) -> list[list[Section]]:
-        """Those with one state, and those with two."""
+        """Those with one state, and those of each shape with two."""
         top = abs(self.s[-1])
         corners, peaks = np.geomspace(0.1, 5 * top, 10), np.geomspace(1.5, 1.5 * top, 30)
         single: tuple[Shape, ...] = ("lag", "lead")
         double: tuple[Shape, ...] = ("band", "damped band")
-        return [
-            [Section(*each) for each in product(single, corners.tolist())],
-            [Section(*each) for each in product(double, peaks.tolist(), _DAMPINGS[1:4])],
-        ]
+        resonant = [product([shape], peaks.tolist(), _DAMPINGS[1:4]) for shape in double]
+        families = [product(single, corners.tolist(), [0.0]), *resonant]
+        return [[Section(*each) for each in family] for family in families]
 
     def _most_useful(self, sections: list[Section], candidates: list[Section]) -> Section:
         present, added = self._columns(sections), self._columns(candidates)[:, 2:]

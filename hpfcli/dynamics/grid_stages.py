@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from hpfcli.arrays import Array
-from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal, factorise
+from hpfcli.dynamics.circuit import LumpedGrid, factorise
 from hpfcli.dynamics.collocation import STAGES, Collocation
 
 _AT_ONCE = 16  # columns of the impedance
@@ -28,8 +28,7 @@ class GridStages:
         for place, rate in enumerate(scheme.rates):
             matrix = rate * grid.e + self._resistive
             if admittances:
-                blocks = sparse.block_diag([block_diagonal(y[..., place]) for y in admittances])
-                matrix += grid.from_outputs @ blocks @ grid.to_imposed
+                matrix += grid.at_terminals([each[..., place] for each in admittances])
             whole += sparse.kron(matrix, sparse.diags_array(np.eye(count)[place]), "csr")
         self._factors = factorise(whole.T)  # SuperLU is quicker at solving with the transpose
 

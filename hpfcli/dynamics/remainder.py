@@ -13,6 +13,7 @@ from scipy.sparse.linalg import SuperLU
 
 from hpfcli.arrays import Array
 from hpfcli.dynamics.circuit import LumpedGrid, block_diagonal, factorise
+from hpfcli.dynamics.converter_stages import ConverterStages
 from hpfcli.dynamics.stand_ins import StandIn
 from hpfcli.grid.branches import Branches
 from hpfcli.solvers.sparse.nodal import off_zero
@@ -44,7 +45,7 @@ class Remainder:
     """Unknowns and inputs are the grid's, as [unknown, order]. `values` are [entry, branch, order]
     for each part, and then for each group of devices."""
 
-    def __init__(self, grid: LumpedGrid, orders: Array) -> None:
+    def __init__(self, grid: LumpedGrid, orders: Array, fleets: list[ConverterStages]) -> None:
         self.grid, self.orders = grid, orders
         self._fitted = [self._part(each) for each in grid.stand_ins if not each.is_exact]
         aids = [_Part(x, grid.incidence(x), x.admittance(orders), x.scale) for x in grid.aids]
@@ -53,6 +54,9 @@ class Remainder:
         self._devices = [(x.branches, x.norton(orders), x.coupling(orders)) for x in devices]
         self._probes = [part.probe for part in self._parts]
         self._probes += [grid.incidence(each.branches) for each in devices]
+        # A little damping keeps a controller's pole off the orders.
+        s = 1j * orders * grid.omega + 1
+        self._converters = [fleet.admittance(s) for fleet in fleets if self._fitted]
         self.factors = [self._whole(i) for i in range(len(orders) if self._fitted else 1)]
 
     def _part(self, stand_in: StandIn) -> _Part:
@@ -62,7 +66,13 @@ class Remainder:
         return _Part(group, self.grid.incidence(group), table, group.scale)
 
     def _whole(self, place: int) -> SuperLU:
-        matrix = self.grid.g + 1j * self.orders[place] * self.grid.omega * self.grid.e
+        """At the fundamental without the converters, which hold their power there."""
+        grid, order = self.grid, self.orders[place]
+        matrix = grid.g + 1j * order * grid.omega * grid.e
+        if self._converters and order != 1:
+            matrix += (
+                grid.at_terminals([y[..., place] for y in self._converters]) - grid.fleet_leakage
+            )
         return factorise(sum((part.matrix(place) for part in self._parts), matrix))
 
     def values(self, unknowns: Array) -> list[Array]:
@@ -117,11 +127,11 @@ class Remainder:
 class DirectRemainder:
     """The same at order 0, where converters that meet even harmonics drive a direct current."""
 
-    def __init__(self, grid: LumpedGrid) -> None:
+    def __init__(self, grid: LumpedGrid, fleets: list[ConverterStages]) -> None:
         network = grid.network
         has_even = any(h % 2 == 0 for h in network.excited_orders)
         is_needed = has_even and grid.fits.circuits and (network.fleets or network.rectifiers)
-        self._remainder = Remainder(grid, off_zero(np.zeros(1))) if is_needed else None
+        self._remainder = Remainder(grid, off_zero(np.zeros(1)), fleets) if is_needed else None
         self.inputs = np.zeros((grid.size, 1))
 
     def follow(self, means: Array) -> None:

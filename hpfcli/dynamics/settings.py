@@ -36,8 +36,8 @@ class Settings:
         self._emf = grid.emf_inputs(orders)
         self._base_v = self.network.base_v[self.network.node_of]
         self._base_a = self.network.case.base.power_kw * 1e3 / (3 * self._base_v)
-        self._remainder = Remainder(grid, orders)
-        self.direct = DirectRemainder(grid)
+        self._remainder = Remainder(grid, orders, models)
+        self.direct = DirectRemainder(grid, models)
         self._fundamental = self._remainder.factors[0]
         self._holding = next((x for x in self.network.equipment if len(x.holders)), None)
         self.reactive = np.zeros(0)

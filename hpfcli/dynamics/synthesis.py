@@ -117,7 +117,7 @@ def distributed_line(series: Circuit, susceptance: Array, top_order: float) -> C
     a, b, p = series.a[0], series.b[0], series.p[0]
     impedance = np.linalg.inv(series.admittance(np.array([top_order]))[0, ..., 0])
     half_waves = abs(np.linalg.eigvals(impedance @ susceptance * top_order)).max() ** 0.5 / np.pi
-    count = min(int(2 * half_waves + 0.5), _MOST_WAVES)
+    count = min(int(2.5 * half_waves + 0.5), _MOST_WAVES)
     values, vectors = np.linalg.eigh(susceptance)
     is_charged = values > 1e-12 * values[-1]
     charged, nothing = p @ vectors[:, is_charged], np.zeros((is_charged.sum(),) * 2)

@@ -9,7 +9,6 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.case.schema import Case
 from hpfcli.case.schema.standards import Standard
-from hpfcli.dynamics.circuit import require_size
 from hpfcli.dynamics.periodic import PeriodicSystem
 from hpfcli.errors import Fault, InputError, NoSolutionError
 from hpfcli.models.inverter_design import GENERIC_CHOICES, Choices
@@ -165,10 +164,7 @@ def _try(spread: Spread, trial: Trial) -> None:
 
 
 def _affordable_check(result: Result) -> Check:
-    network = result.solution.network
-    try:
-        require_size(network, "stability", len(network.nodes), FLOQUET_UP_TO_STATES)
-    except InputError:
+    if len(result.solution.network.nodes) > FLOQUET_UP_TO_STATES:
         return "screen"
     return "floquet" if PeriodicSystem(result.solution).size <= FLOQUET_UP_TO_STATES else "screen"
 

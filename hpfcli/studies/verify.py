@@ -190,7 +190,7 @@ def verify(
 
 def _explained(failure: SimulationError, stability: Stability | None) -> SimulationError:
     """A simulation can fail for reasons of its own, so only a growing mode makes it divergence."""
-    if stability is None:
+    if stability is None or stability.outcome == "undecided":
         detail = f"{failure.detail}. Its modes could not be found, so the cause is not known"
         return SimulationError(failure.outcome, detail)
     if not stability.stable:
