@@ -46,10 +46,16 @@ def test_a_bridge_beside_converters_that_are_not_in_its_dense_loop(monkeypatch):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("seed", [1, 2, 5])
-def test_only_what_is_stable_passes(seed):
-    stability, simulated = outcomes(random_grid(seed))
-    assert simulated == ("passed" if stability.stable else "diverged")
+def test_a_direct_current_that_creeps_in_a_load_does_not_fail_a_right_result():
+    """It decays with 0.17 1/s, and leaves 1.3e-6 p.u. at order 2 when all looks settled."""
+    assert outcomes(random_grid(10))[1] == "passed"
+
+
+@pytest.mark.validate
+def test_a_mode_that_grows_slowly_does_not_pass():
+    result = solved(random_grid(4))  # +0.98 1/s
+    with pytest.raises(SimulationError, match="did not settle"):
+        Simulation(result.solution.network, ignore_progress).run(5e-9, 40)
 
 
 def test_too_many_converters_are_refused_before_the_solve(hpf, tmp_path, monkeypatch):

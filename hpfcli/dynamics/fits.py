@@ -65,7 +65,8 @@ class Fits:
         how = (
             f"{percent(worst.error)} % ({worst.kind} '{worst.elements[0]}', order {worst.at_order})"
         )
-        if close and (others := _count(fits[: -len(close)])):
+        others = _count(fits[: len(fits) - len(close)])
+        if 0 < others < count:
             how = (
                 f"{percent(close[0].error)} % in {count - others:,} of them, and in the rest {how}"
             )

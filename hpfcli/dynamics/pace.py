@@ -4,6 +4,7 @@ from math import log
 
 _HEADWAY_PERIODS = 4
 _AT_REST = 0.02  # of the largest movement since the settings last followed
+_NEARLY_SETTLED, _HARDLY_FALLING = 20, 1.15
 _TREND_PERIODS = 20
 _WORTH_WAITING_PERIODS = 60
 
@@ -37,6 +38,12 @@ class Pace:
         earlier = moves[-2 * _HEADWAY_PERIODS : -_HEADWAY_PERIODS]
         stalls = bool(earlier) and moved_pu > max(*earlier, self.settled_pu)
         self._since = None if is_eager and not stalls else len(changes)
+
+
+def creeps(changes: list[float], settled_pu: float) -> bool:
+    """Whether all that is left is a small change that hardly falls."""
+    latest = changes[-_HEADWAY_PERIODS:]
+    return max(latest) < min(_NEARLY_SETTLED * settled_pu, _HARDLY_FALLING * min(latest))
 
 
 def is_slow(changes: list[float], settled_pu: float) -> bool:

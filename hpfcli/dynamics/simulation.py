@@ -19,7 +19,8 @@ from hpfcli.dynamics.bridge_stages import BridgeStages
 from hpfcli.dynamics.circuit import LumpedGrid
 from hpfcli.dynamics.collocation import Collocation
 from hpfcli.dynamics.converter_stages import ConverterStages
-from hpfcli.dynamics.pace import Pace, is_slow
+from hpfcli.dynamics.direct_currents import leap
+from hpfcli.dynamics.pace import Pace, creeps, is_slow
 from hpfcli.dynamics.reach import require_within_reach
 from hpfcli.dynamics.settings import Settings
 from hpfcli.dynamics.step_solver import Unit
@@ -37,6 +38,8 @@ _KICK = 2e-3
 _DELAY_ERROR = 1e-7
 _STAGNANT_PERIODS = 40
 _ROUNDING = 5e-10  # of the largest phasor
+_MOST_LEAPS = 4
+_LEFT_OVER = 40  # times what counts as settled: a fifth of the tolerance
 _NEGLIGIBLE = 3  # times what counts as settled
 
 
@@ -72,7 +75,7 @@ class Simulation:
         self._analyse = np.ascontiguousarray(analyse.T).view(float)
         self._of_ramp = analyse @ (angles / (2 * np.pi) - 1)
         self.changes: list[float] = []
-        self.periods = 0
+        self.periods = self._leap_count = 0
         self._start(fundamental_power_flow(network, progress))
 
     def _start(self, flow: Solution) -> None:
@@ -112,7 +115,8 @@ class Simulation:
             self._less_drift(unit.waves.reshape(*at.shape, -1) @ self._analyse, unit.shown - at)
             for unit, at in zip(stepper.units, firsts, strict=True)
         ]
-        return self._less_drift(analysed, stepper.z - first), shown
+        self._drift = stepper.z - first
+        return self._less_drift(analysed, self._drift), shown
 
     def _less_drift(self, analysed: Array, drift: Array) -> Array:
         """A direct current in an inductor can take minutes to decay. Left in, its drift would leak
@@ -130,7 +134,7 @@ class Simulation:
         """
         recent: deque[tuple[Array, list[Array]]] = deque(maxlen=DFT_PERIODS)
         pace, changes, last = Pace(settled_pu), self.changes, None
-        is_shooting = False
+        is_shooting, leapt_at = False, 0
         while self.periods < most_periods:
             if is_shooting and changes[-1] > settled_pu:
                 self._shoot(recent[-1][0], most_periods - self.periods - 1)
@@ -149,15 +153,33 @@ class Simulation:
                     moved = self.settings.follow(solution, recent[-1][0], _NEGLIGIBLE * settled_pu)
                     pace.followed(moved, changes)
             last = watched
-            if pace.periods >= DFT_PERIODS and max(changes[-DFT_PERIODS:]) <= settled_pu:
-                return self._mean_of(recent)
-            if not is_shooting and is_slow(changes, settled_pu):
+            if pace.periods >= DFT_PERIODS:
+                is_settled = max(changes[-DFT_PERIODS:]) <= settled_pu
+                is_creeping = not self._leap_count and creeps(changes, settled_pu)
+                negligible_pu = _LEFT_OVER * settled_pu * is_settled
+                if (is_settled or is_creeping) and self._leaps(solution, negligible_pu):
+                    pace.periods, leapt_at = 0, len(changes)
+                elif is_settled:
+                    return self._mean_of(recent)
+            trend, n = changes[leapt_at:], _STAGNANT_PERIODS
+            if not is_shooting and is_slow(trend, settled_pu):
                 is_shooting = is_stable()
-            n = _STAGNANT_PERIODS
-            if len(changes) > 2 * n and max(changes[-n:]) > 0.9 * max(changes[-2 * n : -n]):
+            if len(trend) > 2 * n and max(trend[-n:]) > 0.9 * max(trend[-2 * n : -n]):
                 break
         moving = f", phasors still move by {changes[-1]:.1e} p.u. a period" if changes else ""
         raise SimulationError("did not settle", f"after {self.periods} periods{moving}")
+
+    def _leaps(self, solution: Solution, negligible_pu: float) -> bool:
+        """Take the direct currents the rest of their way, if they may still matter."""
+        stepper, result = self.stepper, Result(solution, "", "")
+        even = max(abs(x.per_unit[:, 2::2]).max(initial=0) for x in result.spectra[:2])
+        if not stepper.units or even <= negligible_pu or self._leap_count == _MOST_LEAPS:
+            return False
+        rest, periods = leap(self.grid, stepper.units, self._drift)
+        if periods * self.changes[-1] <= negligible_pu:
+            return False
+        stepper.z, self._leap_count = stepper.z + rest, self._leap_count + 1
+        return True
 
     def _mean_of(self, recent: Iterable[tuple[Array, list[Array]]]) -> Solution:
         unknowns, states = zip(*recent, strict=True)
