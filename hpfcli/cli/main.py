@@ -19,7 +19,7 @@ _GROUPS = {
     "Get a case": ("example", "import", "check", "design", "schema"),
     "Solve it": ("run", "compare"),
     "Judge it, and send the study": ("limits", "pcc", "report"),
-    "Find a cause, and a cure": ("scan", "contributions", "admittance"),
+    "Find a cause, and a cure": ("scan", "contributions", "mitigate", "admittance"),
     "Confirm a result": ("stability", "verify"),
     "Run many variants or cases": ("sweep", "batch"),
 }
