@@ -88,7 +88,7 @@ def test_a_long_line_has_the_telegraphers_two_port(half_waves):
     r, x = 10.0, 30.0
     b = (half_waves * np.pi / 50) ** 2 / x
     series = Circuit.series(np.full((1, 1, 1), r), np.full((1, 1, 1), x))
-    circuit = distributed_line(series, np.full((1, 1), b), 50)
+    circuit = distributed_line(series, np.full((1, 1), 1j * b), 50)
     z = r + 1j * ORDERS * x
     gamma = np.sqrt(z * 1j * ORDERS * b)
     near, across = gamma / (z * np.tanh(gamma)), -gamma / (z * np.sinh(gamma))
@@ -188,6 +188,13 @@ def test_an_unstable_converter_behind_a_fitted_line_diverges():
     data["ciders"][0]["node"] = "N2"
     with pytest.raises(SimulationError, match="diverged"):
         verify(solved(data), ignore_progress)
+
+
+def test_a_line_with_a_negative_inductance_is_no_instability():
+    line = PLAIN | {"equivalent": True, "x0_ohm_per_km": -0.3}
+    result = solved(behind_a_line(line))
+    assert assess_stability(result, ignore_progress, 1).stable
+    assert verify(result, ignore_progress).passed
 
 
 def test_a_negative_resistance_is_named():

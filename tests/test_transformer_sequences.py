@@ -75,7 +75,7 @@ def test_the_time_domain_agrees(hpf, tmp_path):
     assert "Passed" in hpf("verify", write_case(tmp_path / "case.yaml", data)).stdout
 
 
-def test_an_equivalent_may_be_negative_and_then_has_no_lumped_circuit(hpf, tmp_path):
+def test_an_equivalent_may_be_negative_and_then_gets_a_passive_circuit(hpf, tmp_path):
     data = grid(load_kw=50, equivalent=True, x_percent=-3, r_percent=-1)
     data["sources"][0]["node"] = "S"
     link = {"name": "Z", "from": "S", "to": "A", "equivalent": True, "r_ohm": -0.1 * BASE_OHM}
@@ -83,8 +83,8 @@ def test_an_equivalent_may_be_negative_and_then_has_no_lumped_circuit(hpf, tmp_p
     result = solved(data)
     gain = result.voltage("B")[5, 0] / result.voltage("S")[5, 0]
     assert gain == pytest.approx(2 / (2 - 0.11 - 0.15j))
-    errors = hpf("verify", write_case(tmp_path / "case.yaml", data), code=2).stderr
-    assert "'T'" in errors and "'Z'" in errors and "no lumped circuit" in " ".join(errors.split())
+    printed = " ".join(hpf("verify", write_case(tmp_path / "case.yaml", data)).stdout.split())
+    assert "'T'" in printed and "'Z'" in printed and "negative resistance" in printed
 
 
 @pytest.mark.parametrize(

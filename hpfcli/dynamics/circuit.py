@@ -6,7 +6,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from hpfcli.arrays import Array, distinct
 from hpfcli.case.findings import singular
-from hpfcli.dynamics.stand_ins import stand_ins
+from hpfcli.dynamics.stand_ins import has_circuit, stand_ins
 from hpfcli.grid.branches import GROUNDED, Branches, Circuit, lumped
 from hpfcli.grid.network import Network
 from hpfcli.grid.rectifiers import Rectifiers
@@ -51,8 +51,9 @@ class LumpedGrid:
         groups += self._aids_as_references(groups + converters)
         groups += network.references(groups + converters)
         paths = groups
-        self.stand_ins, self.fits = stand_ins(network.case, groups)
-        groups = [group for group in groups if group.circuit]
+        lacking = {id(group): group for group in groups if not has_circuit(group)}
+        self.stand_ins, self.fits = stand_ins(network.case, list(lacking.values()))
+        groups = [group for group in groups if id(group) not in lacking]
         self.groups = groups = groups + [each.branches for each in self.stand_ins]
         self.circuits = {id(group): group.circuit() for group in groups if group.circuit}
         self.size = network.size

@@ -62,7 +62,7 @@ def fit_foster(orders: Array, values: Array, weights: Array) -> Foster:
     """`values` is [order, k, k]. It starts from the first of them, and then corrects one direction
     after another: an earth return, which all conductors share, needs sections in only one."""
     first = (values[0] + values[0].T) / 2
-    fitted = Foster(_semidefinite(first.real), _semidefinite(first.imag / orders[0]))
+    fitted = Foster(semidefinite(first.real), semidefinite(first.imag / orders[0]))
     sizes = np.linalg.norm(values, axis=(1, 2), keepdims=True)
     missing = (values - fitted(orders)) / sizes
     spread = np.einsum("hij,hkj->ik", missing, missing.conj()).real
@@ -83,7 +83,7 @@ def fit_foster(orders: Array, values: Array, weights: Array) -> Foster:
     return fitted
 
 
-def _semidefinite(matrix: Array) -> Array:
+def semidefinite(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return matrix if values[0] >= 0 else vectors * np.maximum(values, 0) @ vectors.T
 

@@ -42,20 +42,33 @@ class StandIn:
         return both[0] - both[1]
 
 
+def has_circuit(group: Branches) -> bool:
+    """One with a negative inductance is none, and would grow by itself. Nor is one whose inductance
+    matrix is not symmetric, as where the negative sequence is unlike the positive one."""
+    if group.circuit is None:
+        return False
+    storage = group.circuit().b
+    if not storage.size:
+        return True
+    rounding = _EXACT * abs(storage).max(axis=(1, 2))
+    skew = abs(storage - storage.swapaxes(1, 2)).max(axis=(1, 2))
+    return bool((np.maximum(skew, -np.linalg.eigvalsh(storage)[:, 0]) <= rounding).all())
+
+
 def _is_series(group: Branches) -> bool:
     """Such a group's circuit is an impedance, whose currents are unknowns."""
     if group.section == "lines":  # its charging ends at ground, as a whole long line does
         return bool((group.end != GROUNDED).any())
-    return group.section in ("sources", "transformers")
+    return group.section in ("sources", "transformers", "impedances")
 
 
 def stand_ins(case: Case, groups: list[Branches]) -> tuple[list[StandIn], Fits]:
-    """For each of the groups that has no circuit. Both parts of a long line get one together."""
+    """For groups that have no circuit. Both parts of a long line get one together."""
     top = max(case.max_harmonic, _LEAST_TOP_ORDER)
     orders = np.arange(1.0, top + 1)
     built: list[StandIn] = []
     fits: list[Fit] = []
-    for group, circuits, table in _by_group([g for g in groups if not g.circuit], orders):
+    for group, circuits, table in _by_group(groups, orders):
         found = {
             kind: _judged(case, group, kind, circuit, orders, table[kind])
             for kind, circuit in circuits.items()
@@ -126,12 +139,12 @@ def _circuits(group: Branches, orders: Array, table: Array) -> dict[int, Circuit
 def _long_lines(series: Branches, shunt: Branches, orders: Array) -> dict[int, Circuit]:
     """By line, from its type's constants per kilometre."""
     impedances = _circuits(series, orders, _table(series, orders))
-    susceptances = _table(shunt, orders[:1])[:, 0].imag
+    shunts = _table(shunt, orders[:1])[:, 0]
     circuits = {}
     for line, (kind, per_km) in enumerate(zip(series.kind.tolist(), series.scale, strict=True)):
         each = impedances[kind]
         whole = replace(each, a=each.a / per_km, b=each.b / per_km)
-        circuits[line] = distributed_line(whole, susceptances[kind] / per_km, orders[-1])
+        circuits[line] = distributed_line(whole, shunts[kind] / per_km, orders[-1])
     return circuits
 
 

@@ -10,11 +10,12 @@ from scipy.linalg import block_diag
 from scipy.special import zeta
 
 from hpfcli.arrays import Array
-from hpfcli.dynamics.foster import GOOD_ENOUGH, Foster, Section, fit_foster
+from hpfcli.dynamics.foster import GOOD_ENOUGH, Foster, Section, fit_foster, semidefinite
 from hpfcli.grid.branches import Circuit
 
 _FUNDAMENTAL_WEIGHT = 10
 _MOST_WAVES = 24
+_LEAST_IMPEDANCE = 1e-3  # of that which is given
 NO_CURRENT = 1e-11  # of the largest admittance
 
 
@@ -34,7 +35,13 @@ def _fitted_once(known: tuple[float, ...], values: bytes, in_series: bool) -> Ci
     weights = np.where(orders == 1, _FUNDAMENTAL_WEIGHT, 1)
 
     def as_impedance() -> Circuit:
-        return _impedance_circuit(fit_foster(orders, np.linalg.inv(reduced), weights), axes)
+        impedance = np.linalg.inv(reduced)
+        fit = fit_foster(orders, impedance, weights)
+        # Of a negative impedance nothing may be left, and a short circuit has no admittance.
+        least = _LEAST_IMPEDANCE * np.linalg.norm(impedance[0], -2)
+        if np.linalg.norm(fit(orders[:1])[0], -2) < least:
+            fit.constant = fit.constant + least * np.eye(len(axes))
+        return _impedance_circuit(fit, axes)
 
     def error(circuit: Circuit) -> float:
         return float(relative_errors(circuit, orders, admittance).max())
@@ -108,12 +115,13 @@ def _impedance_circuit(fit: Foster, axes: Array) -> Circuit:
     return Circuit.inner(a[None], b[None], np.pad(axes, [(0, len(a) - count), (0, 0)])[None])
 
 
-def distributed_line(series: Circuit, susceptance: Array, top_order: float) -> Circuit:
-    """Between the conductors of both ends and ground, from a line's whole Z and `B = Y / s`.
+def distributed_line(series: Circuit, shunt: Array, top_order: float) -> Circuit:
+    """Between the conductors of both ends and ground, from a line's whole Z and its Y at order 1.
 
     Beside Z, each standing wave n is a resonant branch: `2 (Z + (n pi)^2 / Y)^-1`. The odd ones
     far above the `top_order` are joined into one such branch, and so are the even ones.
     """
+    conductance, susceptance = semidefinite(shunt.real), semidefinite(shunt.imag)
     a, b, p = series.a[0], series.b[0], series.p[0]
     impedance = np.linalg.inv(series.admittance(np.array([top_order]))[0, ..., 0])
     half_waves = abs(np.linalg.eigvals(impedance @ susceptance * top_order)).max() ** 0.5 / np.pi
@@ -140,4 +148,5 @@ def distributed_line(series: Circuit, susceptance: Array, top_order: float) -> C
     all_a, all_b, all_p = zip(*parts, strict=True)
     c = np.kron(capacitance, susceptance)[None]
     inner = block_diag(*all_a)[None], block_diag(*all_b)[None], np.vstack(all_p)[None]
-    return Circuit(0 * c, c, *inner)
+    g = np.kron(np.array([[2, 1], [1, 2]]) / 6, conductance)[None]
+    return Circuit(g, c, *inner)
