@@ -21,6 +21,8 @@ MASTERS = {
     "ieee4-open": "4Bus-OYOD-UnBal/4bus-OYOD-UnBal.dss",
     "ieee13": "13Bus/IEEE13Nodeckt.dss",
     "ieee519": "HarmonicsTMode/IEEE_519.DSS",
+    "ieee30": "30Bus/Master.dss",
+    "pv-system": "DER/PVSystemTestHarm.dss",
     "nev": "NEVTestCase/NEVMASTER.DSS",
     "ieee123": "123Bus/IEEE123Master.dss",
     "european": "LVTestCase/Master.dss",

@@ -62,7 +62,7 @@ def fit_foster(orders: Array, values: Array, weights: Array) -> Foster:
     """`values` is [order, k, k]. It starts from the first of them, and then corrects one direction
     after another: an earth return, which all conductors share, needs sections in only one."""
     first = (values[0] + values[0].T) / 2
-    fitted = Foster(_semidefinite(first.real), _semidefinite(first.imag / orders[0]))
+    fitted = Foster(semidefinite(first.real), semidefinite(first.imag / orders[0]))
     sizes = np.linalg.norm(values, axis=(1, 2), keepdims=True)
     missing = (values - fitted(orders)) / sizes
     spread = np.einsum("hij,hkj->ik", missing, missing.conj()).real
@@ -83,7 +83,7 @@ def fit_foster(orders: Array, values: Array, weights: Array) -> Foster:
     return fitted
 
 
-def _semidefinite(matrix: Array) -> Array:
+def semidefinite(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return matrix if values[0] >= 0 else vectors * np.maximum(values, 0) @ vectors.T
 
@@ -128,29 +128,28 @@ class _ScalarFit:
         while (abs(errors.view(complex)) / self.weights).max() > GOOD_ENOUGH:
             room = _MOST_STATES - sum(section.states for section in sections)
             trials = []
-            for candidates in self._candidates()[:room]:
+            for candidates in (each for each in self._candidates() if each[0].states <= room):
                 trial = self._tuned([*sections, self._most_useful(sections, candidates)])
                 solved = self._solve(self._columns(trial))
                 left = np.linalg.norm(solved[1]) / np.linalg.norm(errors)
                 trials.append((left ** (1 / trial[-1].states), trial, solved))
-                if left < _WORTH_A_STATE**4:
+                if trial[-1].states == 1 and left < _WORTH_A_STATE**4:
                     break
-            left, trial, solved = min(trials, key=lambda each: each[0], default=(1, [], ()))
-            if left > _WORTH_A_STATE:
+            worthwhile = [each for each in trials if each[0] <= _WORTH_A_STATE]
+            if not worthwhile:
                 break
-            sections, (amounts, errors) = trial, solved
+            _, sections, (amounts, errors) = min(worthwhile, key=lambda each: each[0])
         return sections, amounts * self.unit
 
     def _candidates(self) -> list[list[Section]]:
-        """Those with one state, and those with two."""
+        """Those with one state, and those of each shape with two."""
         top = abs(self.s[-1])
         corners, peaks = np.geomspace(0.1, 5 * top, 10), np.geomspace(1.5, 1.5 * top, 30)
         single: tuple[Shape, ...] = ("lag", "lead")
         double: tuple[Shape, ...] = ("band", "damped band")
-        return [
-            [Section(*each) for each in product(single, corners.tolist())],
-            [Section(*each) for each in product(double, peaks.tolist(), _DAMPINGS[1:4])],
-        ]
+        resonant = [product([shape], peaks.tolist(), _DAMPINGS[1:4]) for shape in double]
+        families = [product(single, corners.tolist(), [0.0]), *resonant]
+        return [[Section(*each) for each in family] for family in families]
 
     def _most_useful(self, sections: list[Section], candidates: list[Section]) -> Section:
         present, added = self._columns(sections), self._columns(candidates)[:, 2:]
@@ -166,7 +165,7 @@ class _ScalarFit:
         low, high = (np.broadcast_to(limit, start.shape)[is_free] for limit in self.limits)
 
         def moved(logarithms: Array) -> list[Section]:
-            values = np.zeros(is_free.shape)
+            values: Array = np.zeros(is_free.shape)
             values[is_free] = np.exp(logarithms)
             pairs = zip(sections, values.tolist(), strict=True)
             return [Section(section.shape, *value) for section, value in pairs]
