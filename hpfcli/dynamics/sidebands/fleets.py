@@ -96,7 +96,8 @@ class PeriodicFleet:
         pair, apart = place[term[:, None] * self._shape[1] + signal], to[:, None] - of
         rows, columns = np.nonzero((pair >= 0) & (abs(apart) <= HIGHEST_GAIN_ORDER))
         pair, apart = pair[rows, columns], apart[rows, columns]
-        values = self._spectra[some, abs(apart), pair]
+        spectra: Array = self._spectra[some]
+        values = spectra[:, np.abs(apart), pair]
         ripple = np.zeros((len(values), len(term), len(signal)), complex)
         ripple[:, rows, columns] = np.where(apart < 0, values.conj(), values)
         return ripple

@@ -45,7 +45,7 @@ class Lead:
 
 def tolerance(values: Array | complex) -> Array:
     """Of the iteration, in 1/s. It is far below `NEUTRAL_PER_S` where that decides."""
-    return 1e-5 + 5e-5 * abs(np.real(values)) + 1e-11 * np.abs(values)
+    return 1e-5 + 5e-5 * abs(np.asarray(values).real) + 1e-11 * np.abs(values)
 
 
 def pumping(value: complex, omega: float) -> float:

@@ -71,7 +71,7 @@ class NodalGrid:
         held = [u.indices for fleet, u in pairs if fleet.form.holds_voltage]
         is_held = np.isin(order, np.concatenate([currents, *held]))
         self.outer = np.concatenate([currents, order[is_held], order[~is_held]])
-        self.held = len(currents) + np.count_nonzero(is_held)
+        self.held = len(currents) + int(is_held.sum())
         place = np.zeros(grid.size, int)
         place[self.outer] = np.arange(len(self.outer))
 
@@ -158,7 +158,7 @@ class NodalGrid:
 
 def _finite(circuit: Circuit) -> Circuit:
     """An ideal source has no impedance, and so no admittance. It gets a trace of resistance."""
-    has_none = ~(circuit.a.any(axis=2) | circuit.b.any(axis=2))
+    has_none = (abs(circuit.a) + abs(circuit.b)).sum(axis=2) == 0
     return replace(
         circuit, a=circuit.a + has_none[..., None] * np.eye(has_none.shape[1]) * _TRACE_OHM
     )

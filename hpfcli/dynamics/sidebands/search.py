@@ -164,7 +164,8 @@ class Search:
         return False
 
     def _look(self, lead: Lead, window: Window) -> None:
-        shift = lead.value + max(lead.error, 0.01 * lead.slack, 10 * tolerance(lead.value), 0.002)
+        least = max(10 * float(tolerance(lead.value)), 0.002)
+        shift = lead.value + max(lead.error, 0.01 * lead.slack, least)
         inverse = Shifted(window, shift)
         krylov = self._krylov(window, inverse, shift)
         is_near = self._iterate(krylov, lead)
@@ -175,7 +176,7 @@ class Search:
         disc = _Disc(shift, radius, _reach(krylov, lead), lead.stage)
 
         ready, places = [], np.flatnonzero(is_near | is_exact & (distances < FASTEST_PER_S))
-        for place, new in zip(places, leads_of(window, krylov, places), strict=True):
+        for place, new in zip(places.tolist(), leads_of(window, krylov, places), strict=True):
             if not lead.stage or (lead.stage == Stage.FINE and abs(new.centre) > _INSIDE_ORDER):
                 self._leads.append(new)
             elif is_exact[place]:
