@@ -190,9 +190,11 @@ def test_an_unstable_converter_behind_a_fitted_line_diverges():
         verify(solved(data), ignore_progress)
 
 
-def test_a_line_with_a_negative_inductance_is_no_instability():
-    line = PLAIN | {"equivalent": True, "x0_ohm_per_km": -0.3}
-    result = solved(behind_a_line(line))
+def test_a_negative_zero_sequence_of_a_source_is_no_instability():
+    """OpenDSS gives one where the single-phase fault level is far above the three-phase one."""
+    data = behind_a_line(PLAIN | {"c1_nf_per_km": 300, "c0_nf_per_km": 200})
+    data["sources"][0].update(r0_ohm=-0.01, x0_ohm=-0.03)
+    result = solved(data)
     assert assess_stability(result, ignore_progress, 1).stable
     assert verify(result, ignore_progress).passed
 

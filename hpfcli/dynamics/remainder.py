@@ -55,9 +55,9 @@ class Remainder:
         self._probes = [part.probe for part in self._parts]
         self._probes += [grid.incidence(each.branches) for each in devices]
         # A little damping keeps a controller's pole off the orders.
-        s = 1j * orders * grid.omega + 1
-        self._converters = [fleet.admittance(s) for fleet in fleets if self._fitted]
-        self.factors = [self._whole(i) for i in range(len(orders) if self._fitted else 1)]
+        s = 1j * (orders if self._fitted else orders[:1]) * grid.omega + 1
+        self._converters = [fleet.admittance(s) for fleet in fleets if self._parts]
+        self.factors = [self._whole(i) for i in range(len(s))]
 
     def _part(self, stand_in: StandIn) -> _Part:
         group, table = stand_in.branches, stand_in.remainder(self.orders)
@@ -66,13 +66,15 @@ class Remainder:
         return _Part(group, self.grid.incidence(group), table, group.scale)
 
     def _whole(self, place: int) -> SuperLU:
-        """At the fundamental without the converters, which hold their power there."""
+        """At the fundamental the converters hold their power, so only their zero sequence counts.
+        It may be all that grounds a part firmly."""
         grid, order = self.grid, self.orders[place]
         matrix = grid.g + 1j * order * grid.omega * grid.e
-        if self._converters and order != 1:
-            matrix += (
-                grid.at_terminals([y[..., place] for y in self._converters]) - grid.fleet_leakage
-            )
+        admittances = [each[..., place] for each in self._converters]
+        if admittances and order == 1:
+            matrix += grid.at_terminals([_zero_sequence(each) for each in admittances])
+        elif admittances:
+            matrix += grid.at_terminals(admittances) - grid.fleet_leakage
         return factorise(sum((part.matrix(place) for part in self._parts), matrix))
 
     def values(self, unknowns: Array) -> list[Array]:
@@ -122,6 +124,12 @@ class Remainder:
             own[place] = values[place] * (self.orders > is_powered)
         voltages = self.response(self.inputs(own))[: len(base_v)]
         return float((abs(voltages).max(axis=1) / base_v).max())
+
+
+def _zero_sequence(admittance: Array) -> Array:
+    """That part of [converter, phase, phase]. One phase has none."""
+    mean = admittance.mean(axis=(1, 2), keepdims=True) * (admittance.shape[1] == 3)
+    return np.broadcast_to(mean, admittance.shape)
 
 
 class DirectRemainder:
