@@ -84,16 +84,20 @@ class Search:
         self._survey()
         if not self._leads:  # nothing stores energy, or no current can flow where it does
             return []
+        first = max(self._leads, key=lambda lead: lead.value.real).value
+        # A shift right on the axis could meet a pole of a converter's mean equations.
         near = sorted((each for each in dips if each.real > -_DIP_PER_S), key=lambda x: -x.real)
-        self._leads += [Lead(each, -each.real, Stage.ROUGH) for each in near[:_DIPS]]
+        self._leads += [Lead(each, -1.1 * each.real, Stage.ROUGH) for each in near[:_DIPS]]
         left = {Stage.ROUGH: _MOST_ROUGH + self._count, Stage.FINE: _MOST_FINE + self._count}
         while lead := self._next():
             self._progress(f"Closing in on the modes at {abs(lead.value.imag) / 2 / np.pi:.4g} Hz")
             left[lead.stage] -= 1
             if left[lead.stage] >= 0:
                 self._look(lead, self._fine if lead.stage else self._rough)
-            elif lead.highest > NEUTRAL_PER_S and self.open_question is None:
+            elif lead.highest > NEUTRAL_PER_S and lead.error <= max(lead.slack, 1):
                 self.open_question = lead.value
+        if not self._found:
+            self.open_question = first
         self._settle_the_edge()
         return [each.exponent for each in self._found]
 
@@ -160,7 +164,8 @@ class Search:
         return False
 
     def _look(self, lead: Lead, window: Window) -> None:
-        shift = lead.value + max(lead.error, 0.01 * lead.slack, 10 * tolerance(lead.value), 0.002)
+        least = max(10 * float(tolerance(lead.value)), 0.002)
+        shift = lead.value + max(lead.error, 0.01 * lead.slack, least)
         inverse = Shifted(window, shift)
         krylov = self._krylov(window, inverse, shift)
         is_near = self._iterate(krylov, lead)
@@ -171,7 +176,7 @@ class Search:
         disc = _Disc(shift, radius, _reach(krylov, lead), lead.stage)
 
         ready, places = [], np.flatnonzero(is_near | is_exact & (distances < FASTEST_PER_S))
-        for place, new in zip(places, leads_of(window, krylov, places), strict=True):
+        for place, new in zip(places.tolist(), leads_of(window, krylov, places), strict=True):
             if not lead.stage or (lead.stage == Stage.FINE and abs(new.centre) > _INSIDE_ORDER):
                 self._leads.append(new)
             elif is_exact[place]:
@@ -201,7 +206,7 @@ class Search:
         for place, old in enumerate(self._found):
             is_copy = (
                 old.lead.seen_as != new.lead.seen_as
-                and self._apart(new.lead, old.lead.value, Stage.FINE) < new.lead.slack
+                and self._apart(new.lead, old.lead.value, Stage.FINE) < 0.15 * new.lead.slack
                 and _likeness(old.exponent.participation, new.exponent.participation) > 0.98
             )
             if is_copy:
