@@ -15,6 +15,10 @@ from hpfcli.grid.loads import circuits
 from hpfcli.solvers.solution import Solution
 
 SAME_EIGENVALUE = 1e-7
+# A loop with no loss has an exponent of zero. Rounding must not make that an instability.
+NEUTRAL_PER_S = 1e-3
+_IDLE_PER_S, _IDLE_SWING_PER_S, _IDLE_SHARE = 30, 3, 0.1
+_EVEN_HARMONICS_PU = 1e-4
 _DELAY_TO_ORDER, _DELAY_ERROR = 120, 1e-4
 _LEAST_STORAGE_S = 1e-9
 
@@ -29,14 +33,20 @@ class Exponent:
     estimate: bool = False
 
 
+def is_idle(value: complex, share_of_converters: float) -> bool:
+    """A direct current that dies slowly in the coils of loads, and that converters hardly feel."""
+    is_slow = -_IDLE_PER_S < value.real <= NEUTRAL_PER_S and abs(value.imag) < _IDLE_SWING_PER_S
+    return bool(is_slow and share_of_converters < _IDLE_SHARE)
+
+
 class PeriodicSystem:
     """`e x' = a(t) x`. x is the grid's z, then each fleet's states as [converter, state]."""
 
     def __init__(self, solution: Solution) -> None:
         network = solution.network
         self.grid = grid = LumpedGrid(network, _passive_with_frozen_loads(solution))
-        self._converters: list[PhaseModel] = []
-        self._orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
+        self.converters: list[PhaseModel] = []
+        self.orbits = [solution.orbits.get(place) for place in range(len(network.fleets))]
         self.owners = grid.owners()
         scales = [np.ones(grid.size)]
         scales[0][: network.size] = network.nominal_v[network.node_of]
@@ -47,7 +57,7 @@ class PeriodicSystem:
         for fleet, leak in zip(network.fleets, grid.leaks, strict=True):
             equations = without_delays(fleet.equations, _DELAY_TO_ORDER, _DELAY_ERROR)
             model = PhaseModel(equations, fleet.setpoint, solution.imposed(fleet)[0], leak)
-            self._converters.append(model)
+            self.converters.append(model)
             names = [network.case.ciders[owner].name for owner in fleet.branches.owner]
             self.owners += [(f"converter {name}", state) for name in names for state in model.names]
             # So that a model which names no L or C still has an energy to judge frequencies by.
@@ -59,7 +69,7 @@ class PeriodicSystem:
             ]
             weights.append(diodes.storage.ravel())
         self._rectified = solution.rectified
-        self.models: list[Model] = [*self._converters, *grid.diodes]
+        self.models: list[Model] = [*self.converters, *grid.diodes]
         for each in self.models:
             scales.append(each.scales[..., 0].T.ravel())
             masses.append(np.tile(each.mass, len(each.angle)))
@@ -74,10 +84,18 @@ class PeriodicSystem:
         of_grid = unit[: grid.size]
         driven = grid.from_outputs @ unit[np.concatenate(outputs)] - grid.g @ of_grid
         self.grid_rows = of_grid.T @ driven
+        even = abs(solution.voltages[:-1, solution.orders % 2 == 0]).max(axis=1, initial=0)
+        self.has_even_harmonics = (even > _EVEN_HARMONICS_PU * self.scale[: network.size]).any()
+
+    def is_idle(self, exponent: Exponent) -> bool:
+        """With no converter there is nothing that idle modes could hide."""
+        shares = exponent.participation
+        of_converters = shares[self.grid.size :].sum() / shares.sum()
+        return bool(self.models) and is_idle(exponent.value, of_converters)
 
     def jacobians(self, times: Array) -> list[Array]:
         found = []
-        for model, orbit in zip(self._converters, self._orbits, strict=True):
+        for model, orbit in zip(self.converters, self.orbits, strict=True):
             # Only a linear converter has no orbit, and it has no signals either.
             nothing = np.zeros((0, len(model.angle), len(times)))
             signals = orbit.signals_at(model.clock(times)) if orbit else nothing

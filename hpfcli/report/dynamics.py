@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.report.fits import fit_tables
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.stability import Stability
 from hpfcli.studies.verify import Verification, instrument_accuracy
@@ -24,7 +25,7 @@ def kind_records(verification: Verification) -> list[dict[str, Any]]:
 
 
 def verification_tables(verification: Verification) -> list[Table]:
-    return [_by_order(verification), _by_kind(verification)]
+    return [_by_order(verification), _by_kind(verification), *fit_tables(verification.fits)]
 
 
 def _by_order(verification: Verification) -> Table:
@@ -82,7 +83,11 @@ def stability_document(stability: Stability) -> dict[str, Any]:
         "max_real_per_s": stability.max_real_per_s,
         "state_count": stability.state_count,
         "modes": [asdict(mode) for mode in stability.modes],
-    }
+        "outcome": stability.outcome,
+        "growing_count": stability.growing_count,
+        "growing_bound": stability.growing_bound,
+        "modes_by": stability.method,
+    } | stability.fits.document()
 
 
 def stability_table(stability: Stability) -> Table:
@@ -100,6 +105,9 @@ def stability_table(stability: Stability) -> Table:
         )
     columns = ["Taking part most", "Leading state", "Real part\n1/s", "Frequency\nHz", "Damping\n%"]
     failed = [place for place, mode in enumerate(stability.modes) if mode.grows]
-    note = "~ marks a fast mode that was not refined: its value is that of one instant."
-    is_noted = any(mode.estimate for mode in stability.modes)
-    return Table("Least damped modes", columns, rows, 2, note * is_noted, failed)
+    notes = []
+    if any(mode.estimate for mode in stability.modes):
+        notes.append("~ marks a fast mode that was not refined: its value is that of one instant.")
+    if stability.modes and stability.least_damped is not stability.modes[0]:
+        notes.append("Direct currents that die slowly in coils come last.")
+    return Table("Least damped modes", columns, rows, 2, " ".join(notes), failed)
