@@ -11,6 +11,7 @@ from hpfcli.output.limits import limits_remarks
 from hpfcli.report import page
 from hpfcli.report.dynamics import stability_table, verification_tables
 from hpfcli.report.equipment import branch_table, duty_tables
+from hpfcli.report.fits import fit_tables
 from hpfcli.report.frequency import resonance_table, scenario_resonance_table
 from hpfcli.report.limits import limits_table, violations_table
 from hpfcli.report.pcc import pcc_tables
@@ -168,7 +169,8 @@ def _checks(study: FullStudy) -> list[str]:
         parts += _drawn(study, verification_figures(study.verification))
         parts += _tables(*verification_tables(study.verification))
     if study.stability:
-        parts += _tables(stability_table(study.stability))
+        fits = [] if study.verification else fit_tables(study.stability.fits)
+        parts += _tables(stability_table(study.stability), *fits)
     if others:
         text = "The study uses the method coupled, which solves the converters with the grid."
         parts.append(page.paragraph(" ".join([text, *(_METHODS[x.method] for x in others)]), False))
