@@ -135,7 +135,7 @@ def sweep_rows(folder):
     )
 
 
-PARTS = ("solver", "rectifiers", "scan", "report", "largest", "sweep")
+PARTS = ("solver", "rectifiers", "scan", "report", "stability", "verify", "largest", "sweep")
 
 
 @click.command()
@@ -155,6 +155,8 @@ def main(parts, feeder):
         "rectifiers": rectifier_rows,
         "scan": scan.rows,
         "report": commands.report_rows,
+        "stability": commands.stability_rows,
+        "verify": commands.verify_rows,
         "largest": commands.largest_rows,
         "sweep": sweep_rows,
     }

@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 
 import hpfcli
-from benchmarks import grids, timing
 from hpfcli.case.document import Document
 from hpfcli.case.examples import example_paths
 from hpfcli.case.load import build_case
@@ -226,30 +225,6 @@ def main(first=0, end=120, edge=False):
         f"The largest real part, over its size plus 1 1/s, is off by {np.median(errors):.0e} in "
         f"the median and {max(errors):.0e} at most."
     )
-
-
-def timing_rows(folder, row):
-    """`row` is that of the table: work, its figure, against what, that figure, and the target."""
-    for name, converted in (("cascades", dict), ("inverters", grids.with_inverters)):
-        small, large = (
-            timing.write_case(folder / f"{name}-{count}.yaml", converted(grids.generate(count)))
-            for count in (50, 500)
-        )
-
-        def command(verb, path):
-            return timing.process("-m", "hpfcli", verb, path, "--out", folder / verb)
-
-        ours, run = timing.medians(
-            1,
-            *(
-                lambda verb=verb, path=small: command(verb, path)[0]
-                for verb in ("stability", "run")
-            ),
-        )
-        row(f"`hpf stability`, 1,001 nodes, 200 {name}", ours, "`hpf run`", run, 15)
-        seconds, peak = command("stability", large)
-        row(f"`hpf stability`, 10,001 nodes, 2,000 {name}", seconds, "1,001 nodes", ours, 15)
-        row("Its peak memory", peak, "4 GB", 4e9 / 2**20, 1, "MiB")
 
 
 if __name__ == "__main__":

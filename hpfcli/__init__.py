@@ -12,6 +12,7 @@ from hpfcli.version import __version__
 
 if TYPE_CHECKING:
     from hpfcli.api.causes import contributions
+    from hpfcli.api.checks import stability, verify
     from hpfcli.api.comparison import compare
     from hpfcli.api.converter import admittance
     from hpfcli.api.filter_design import mitigate
@@ -50,6 +51,8 @@ __all__ = [
     "register_model",
     "scan",
     "solve",
+    "stability",
+    "verify",
 ]
 
 # Loaded on first use, so that `hpf --help` does not wait for numpy and scipy.
@@ -71,6 +74,8 @@ _HOMES = {
     "register_model": "hpfcli.case.models",
     "scan": "hpfcli.api.scanning",
     "solve": "hpfcli.solving",
+    "stability": "hpfcli.api.checks",
+    "verify": "hpfcli.api.checks",
 }
 
 

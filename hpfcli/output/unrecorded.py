@@ -51,7 +51,7 @@ _FILES: dict[str, dict[str, bytes]] = {
         "time-domain/spectra.csv": _SPECTRA,
     }
     | _figures("verify-spectra", "verify-errors"),
-    "stability": {"stability.json": _JSON},
+    "stability": {"stability.json": _JSON, "modes.csv": b"real_per_s,frequency_hz,"},
     "scan": {
         "scan.json": _JSON,
         "scan.csv": b"node,at,component,",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpfcli.arrays import Array
+from hpfcli.output.files import Csv
 from hpfcli.report.fits import fit_tables
 from hpfcli.report.tables import Table, number
 from hpfcli.studies.stability import Stability
@@ -88,6 +89,18 @@ def stability_document(stability: Stability) -> dict[str, Any]:
         "growing_bound": stability.growing_bound,
         "modes_by": stability.method,
     } | stability.fits.document()
+
+
+def modes_csv(stability: Stability) -> Csv:
+    columns = ("real_per_s", "frequency_hz", "damping_ratio", "element", "state", "estimate")
+    rows = [
+        (
+            *(mode.real_per_s, mode.frequency_hz, mode.damping_ratio),
+            *(next(iter(mode.elements)), next(iter(mode.states)), mode.estimate),
+        )
+        for mode in stability.modes
+    ]
+    return Csv(columns, rows)
 
 
 def stability_table(stability: Stability) -> Table:

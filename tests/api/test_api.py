@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import CASES, ROOT, bundled, largest_difference, source, write_case
+from helpers import CASES, ROOT, bundled, largest_difference, one_converter, source, write_case
 from matplotlib.figure import Figure
 
 import hpfcli
@@ -26,6 +26,8 @@ STUDIES = {
         lambda case: hpfcli.contributions(case, "B"),
         "contributions",
     ),
+    "stability": ([], hpfcli.stability, "modes"),
+    "verify": ([], hpfcli.verify, "kpi"),
     "admittance": (
         ["--converter", "PV", "--step-hz", 70, "--no-plot"],
         lambda case: hpfcli.admittance(case, "PV", step_hz=70),
@@ -183,3 +185,13 @@ def test_a_live_pandapower_network():
     assert net.res_bus.empty and any("assumed" in each for each in result.warnings)
     pytest.importorskip("pandapower").runpp(net, numba=False)
     assert abs(result.voltage("bus4")[1, 0]) == pytest.approx(net.res_bus.vm_pu[3] * 400 / 3**0.5)
+
+
+def test_an_unstable_case_fails_both_checks_and_raises_nothing():
+    case = hpfcli.load_case(one_converter(-50, 0, 0.195, 6.207))
+    modes = hpfcli.stability(case)
+    assert not modes and not modes.stable and modes.max_real_per_s == pytest.approx(382.7, abs=0.1)
+    simulated = hpfcli.verify(case)
+    assert not simulated and simulated.e_abs_pu is None and "diverged" in repr(simulated)
+    with pytest.raises(hpfcli.InputError, match="there is no table"):
+        simulated.to_frame()

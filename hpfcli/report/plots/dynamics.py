@@ -1,18 +1,21 @@
-"""The harmonic solution against the simulation."""
+"""The harmonic solution against the simulation, and the modes."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hpfcli.report.plots.spectra import most_distorted, side_by_side
 from hpfcli.report.plots.style import (
+    ALARM,
     COLOURS,
     MARKERS,
     legend_on_top,
     log_y,
     order_axis,
     panels,
+    short,
     styled,
 )
+from hpfcli.studies.stability import Stability
 from hpfcli.studies.verify import Verification
 
 _FLOOR = 1e-16
@@ -66,4 +69,22 @@ def _errors(verification: Verification) -> Figure:
     rows[0, 0].set_ylabel("e_abs (p.u.)")
     rows[1, 0].set_ylabel("e_arg (mrad)")
     legend_on_top(figure, *rows[0])
+    return figure
+
+
+@styled
+def modes_figure(stability: Stability) -> Figure:
+    figure, ((axes,),) = panels(1, 1, 4.2)
+    axes.axvline(0, color="black", linewidth=0.8)
+    for mode in stability.modes:
+        colour, label = (ALARM, "Grows") if mode.grows else (COLOURS[0], "Does not grow")
+        axes.plot(mode.real_per_s, mode.frequency_hz, "x", color=colour, label=label, markersize=7)
+    if stability.modes:
+        least = stability.least_damped
+        point = least.real_per_s, least.frequency_hz
+        leader = short(next(iter(least.elements)))
+        axes.annotate(leader, point, (-6, 6), textcoords="offset points", ha="right")
+    axes.margins(0.12)
+    axes.set(xlabel="Real part (1/s)", ylabel="Frequency (Hz)")
+    legend_on_top(figure, axes)
     return figure

@@ -8,7 +8,6 @@ import pytest
 from helpers import ROOT, bundled, one_converter, solved, source, write_case
 from hypothesis import given
 from hypothesis import strategies as st
-from test_elements import DEVICE
 
 from benchmarks import feeders
 from hpfcli.dynamics import synthesis
@@ -20,6 +19,7 @@ from hpfcli.progress import ignore_progress
 from hpfcli.result import Result
 from hpfcli.studies.stability import assess_stability
 from hpfcli.studies.verify import verify
+from tests.grid.test_elements import DEVICE
 
 FEEDERS = ROOT.parent / "shared" / "feeders"
 ORDERS = np.arange(1.0, 51)

@@ -4,7 +4,6 @@ import json
 
 import pytest
 from helpers import bundled, one_converter, solved, write_case
-from test_sweep import search_for
 
 from benchmarks import stability as benchmark
 from hpfcli.dynamics import modes
@@ -12,6 +11,7 @@ from hpfcli.dynamics.periodic import PeriodicSystem
 from hpfcli.dynamics.sidebands import winding
 from hpfcli.progress import ignore_progress
 from hpfcli.studies.stability import assess_stability, stability_of
+from tests.sweep.test_sweep import search_for
 
 MANY = 101
 
