@@ -32,4 +32,5 @@ docs: .venv/base
 
 .venv/dev: .venv/base
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[all,dev]'
+	$(BIN)/python -m compileall -q hpfcli
 	@touch $@
