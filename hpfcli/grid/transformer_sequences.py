@@ -16,6 +16,7 @@ from hpfcli.grid.branches import Circuit
 
 # With no delta and no magnetising branch, nothing would fix the zero-sequence voltage.
 _LEAST_IRON_LOSS_PU = 1e-8
+_LEAST_BESIDE_ANTIFLOAT_PU = 1e-11  # that fixes it for phasors, but is no circuit in time
 _LEAST_LOSS_UP_TO_KVA = 1e5  # a larger rating is often a placeholder, many times the power
 # Over the legs of the core: two axes for positive and negative sequence, and the zero sequence
 _PLANE = np.array([[2, -1, -1], [0, sqrt(3), -sqrt(3)]]) / sqrt(6)
@@ -56,7 +57,8 @@ def iron_admittance(transformer: Transformer) -> complex:
     """The conductance, plus j times the inductive susceptance."""
     iron = complex(transformer.no_load_loss_percent, transformer.magnetising_percent) / 100
     if not iron and all(w.connection == "wye" and w.coils == 3 for w in transformer.windings):
-        return _LEAST_IRON_LOSS_PU * min(1, _LEAST_LOSS_UP_TO_KVA / transformer.rated_kva)
+        least = _LEAST_BESIDE_ANTIFLOAT_PU if transformer.antifloat_ppm else _LEAST_IRON_LOSS_PU
+        return least * min(1, _LEAST_LOSS_UP_TO_KVA / transformer.rated_kva)
     return iron
 
 
