@@ -12,10 +12,11 @@ from opendss_reference import SPECTRUM, engine_voltages, import_error, imported
 from test_import_opendss import AT_B, AT_LV, FEEDERS, HEAD, TO_GROUND, transformer
 
 import hpfcli
-from hpfcli.importers.agreement import check
+from hpfcli.importers.agreement import check, largest_difference
 from hpfcli.importers.draft import Options
 from hpfcli.importers.opendss import loads
 from hpfcli.importers.opendss.circuit import import_opendss
+from hpfcli.importers.opendss.engine.session import largest_move
 
 FAULTS = ROOT / "tests" / "data" / "faults" / "opendss"
 CONNECTIONS = (
@@ -24,6 +25,8 @@ CONNECTIONS = (
     "bus1=a kv=14", "bus1=a kv=9 conn=delta",
 )  # fmt: skip
 BASES = "\nset voltagebases=[11]\ncalcv"
+
+FLOATING_STAR = "new transformer.t buses=[a.1.2.3.4 lv] kvs=[11 0.4] kvas=[400 400] xhl=5\n"
 
 
 def connected_every_way(kind, options):
@@ -137,6 +140,63 @@ def test_switched_state_is_kept_at_harmonics(hpf, tmp_path):
     assert "Voltages agree" in hpf("import", "c.dss", "-o", "case.yaml").stdout
     case = hpfcli.load_case("case.yaml")
     assert [each.name for each in (*case.loads, *case.capacitors)] == ["base", "c"]
+
+
+def test_floating_star_of_a_wye_wye_is_held_by_the_antifloat_alone(tmp_path):
+    (tmp_path / "c.dss").write_text(f"{HEAD}{FLOATING_STAR}{AT_LV}")
+    draft = import_opendss(tmp_path / "c.dss", Options())
+    assert largest_difference(draft.finish(), draft.reference).size < 1e-6
+
+
+def test_floating_star_of_a_wye_wye_has_a_circuit_in_time(hpf, tmp_path):
+    (tmp_path / "c.dss").write_text(
+        f"{HEAD}line.feed.rg=0 xg=0\n{FLOATING_STAR}"
+        "new pvsystem.p bus1=lv kv=0.4 kva=50 pmpp=40 conn=delta"
+    )
+    hpf("import", "c.dss", "--inverters", "-o", "case.yaml")
+    assert "Stable" in hpf("stability", "case.yaml").stdout
+
+
+def test_noise_on_a_neutral_is_measured_against_its_bus():
+    conductors = ["a.1", "a.4", "dead.1"]
+    states = [[7000j, 2, 0], [7000j, 2.07, 1e-9], [7000j, 2.03, 0]]
+    assert largest_move(conductors, states) == pytest.approx(1e-5)
+    assert largest_move(conductors, [*states, [7000j, np.nan, 0]]) == np.inf
+
+
+def test_voltages_that_swing_are_no_solution(hpf, tmp_path):
+    (tmp_path / "c.dss").write_text(HEAD + "new load.x bus1=a kv=11 kw=9e4 vminpu=0 vlowpu=0")
+    assert "finds no power flow" in hpf("import", "c.dss", "-o", "case.yaml", code=3).stderr
+
+
+def test_script_that_ends_at_a_frequency_with_no_source(hpf, tmp_path):
+    (tmp_path / "c.dss").write_text(HEAD)
+    (tmp_path / "scan.dss").write_text(HEAD + "solve\nset frequency=250\nsolve")
+    assert "ends at: 250 Hz" in hpf("import", "scan.dss", "-o", "scan.yaml").stderr
+    plain = imported(tmp_path / "c.dss", tmp_path / "case.yaml")
+    scanned = hpfcli.load_case("scan.yaml")
+    assert (scanned.frequency_hz, scanned.lines) == (plain.frequency_hz, plain.lines)
+    assert scanned.sources == plain.sources
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "pvsystem.u bus1=a.1.2 phases=1 kv=11 kva=300 pmpp=250",
+        "generator.u bus1=a.3.1 phases=1 kv=11 kw=200",
+        "indmach012.u bus1=a conn=wye kv=11 kw=300 kva=400",
+    ],
+)
+def test_live_star_point_hides_no_other_difference(unit, tmp_path):
+    (tmp_path / "c.dss").write_text(f"{HEAD}new {unit}")
+    draft = import_opendss(tmp_path / "c.dss", Options())
+    case = draft.finish()
+    assert largest_difference(case, draft.reference).size > 1e-4
+    assert largest_difference(case, draft.without_leftover).size < 1e-7
+    draft.without_leftover[5]["a", "b"] += 0.002 * 11e3 / 3**0.5
+    verdict = check(draft, case)
+    assert verdict.is_warning
+    assert verdict.text.endswith("by up to 2.0e-03 p.u., at node 'a', conductor b, order 5")
 
 
 def test_difference_at_a_harmonic_stays_at_the_top_of_the_case(hpf, tmp_path, monkeypatch):

@@ -59,7 +59,8 @@ def check(draft: Draft, case: Case) -> Verdict:
         text = f"{changed}, so its results are not {draft.tool}'s. At {orders}, voltages differ"
         return Verdict(f"{text} by up to {difference}{_doubt_before_change(draft.unchanged)}")
     if not difference.size <= NOTABLE_PU:
-        return Verdict(f"voltages differ from {draft.tool}'s by up to {difference}")
+        text = f"voltages differ from {draft.tool}'s by up to {difference}"
+        return Verdict(text + _beyond_leftover(draft, case))
     text = f"Voltages agree with {draft.tool}'s at {orders}. The largest difference is {difference}"
     doubts = [draft.unchecked] * bool(draft.unchecked)
     if difference.floating:
@@ -71,6 +72,17 @@ def check(draft: Draft, case: Case) -> Verdict:
     if doubts:
         return Verdict(". ".join([*doubts, text]))
     return Verdict(f"{text}.", is_warning=False)
+
+
+def _beyond_leftover(draft: Draft, case: Case) -> str:
+    """That one known difference is large, and would hide any other."""
+    if not draft.without_leftover:
+        return ""
+    rest = largest_difference(case, draft.without_leftover)
+    return (
+        f". With the voltage that {draft.tool} leaves over in live star points set to zero, "
+        f"they differ by up to {rest}"
+    )
 
 
 def _doubt_before_change(unchanged: Draft | None) -> str:

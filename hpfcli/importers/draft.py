@@ -48,6 +48,7 @@ class Draft:
     """`notes` maps a remark to the elements it is about. `dropped` ones change the solution.
 
     `reference` has the other tool's voltages by order. `unchecked` says why it lacks some or all.
+    `without_leftover` is the same, less what OpenDSS carries from one solution into the next.
     `unchanged` is the same import with generation as the other tool has it, to be checked too.
     `places` has the file and line of elements, where they are known.
     """
@@ -61,6 +62,7 @@ class Draft:
     nominal_v: dict[str, float] = field(default_factory=dict)
     reference: dict[int, Voltages] = field(default_factory=dict)
     unchecked: str = ""
+    without_leftover: dict[int, Voltages] = field(default_factory=dict)
     unchanged: "Draft | None" = None
     places: dict[str, tuple[str, int]] = field(default_factory=dict)
     _changes: dict[str, None] = field(default_factory=dict)

@@ -44,6 +44,7 @@ def _draft(solved: Solved, options: Options) -> Draft:
     }
     draft.notes = {remark: list(subjects) for remark, subjects in solved.notes.items()}
     draft.reference, draft.unchecked = solved.voltages, solved.unchecked
+    draft.without_leftover = solved.without_leftover
     draft.nominal_v, draft.places = solved.nominal_v, solved.places
     draft.dropped = dict.fromkeys(solved.unknown, "hpf has no such element")
     inverters = [each for each in solved.elements if options.inverters and _follows_grid(each)]

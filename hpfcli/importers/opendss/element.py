@@ -111,6 +111,12 @@ class Element:
         """An induction machine has no conductor for a star point, however it is connected."""
         return self.values.get("conn") in ("delta", "ll") or self.kind == "indmach012"
 
+    @property
+    def has_live_star(self) -> bool:
+        """The engine takes the last conductor of a wye for its star point, even if it has none."""
+        is_wye = self.values["conn"] not in ("delta", "ll")
+        return is_wye and bool(abs(self.voltages[-1]) > 1e-6 * abs(self.voltages).max())
+
     @cached_property
     def ends(self) -> list[End]:
         """An open terminal is at a node of its own, and an open conductor at a spare one."""

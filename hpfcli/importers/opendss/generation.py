@@ -25,6 +25,10 @@ _POWER: Entry = {"model": "power"}
 _LEAST_SIEMENS = 1e-11  # the engine gives what is switched off a tenth of this
 _NO_STAR_CURRENT = 1e-4  # of a phase's
 _NUMERICAL_AID = 1e-5  # of its admittance, which the engine may add to ground
+_LIVE_STAR = (
+    "generation with a live star point, whose last solved voltage OpenDSS adds to every "
+    "harmonic of its EMF; the case does not"
+)
 
 
 def add_generation(draft: Draft, element: Element, spectra: Spectra) -> None:
@@ -32,6 +36,8 @@ def add_generation(draft: Draft, element: Element, spectra: Spectra) -> None:
     if shunt.is_dead:
         draft.note(UNFED, element.name)
         return
+    if element.has_live_star:
+        draft.note(_LIVE_STAR, element.name)
     if forms_grid(element):
         add_forming_source(draft, element)
         _add_emission(draft, shunt, spectra.phasors(element.text("spectrum")))
@@ -139,12 +145,6 @@ def _add_emission(draft: Draft, shunt: Shunt, spectrum: dict[int, complex]) -> N
         for h, phasor in spectrum.items()
     }  # fmt: skip
     add_injection(draft, f"{element.name}.emission", shunt.end, currents)
-    if abs(star_v) > 1e-6 * shunt.rated_v:
-        remark = (
-            "generation with a live star point, whose last solved voltage OpenDSS adds to every "
-            "harmonic of its EMF; the case does not"
-        )
-        draft.note(remark, element.name)
 
 
 def add_as_inverter(draft: Draft, element: Element, nominal_v: dict[str, float]) -> None:

@@ -38,17 +38,20 @@ _KEYS = {
     "generator": _GENERATION,
     "pvsystem": f"{_GENERATION} controlmode",
     "storage": f"{_GENERATION} controlmode",
-    "indmach012": "kv",
+    "indmach012": "kv conn",
 }
 _METERS = ("monitor", "energymeter", "sensor", "fmonitor")
 _CONTROLS = ("fuse", "relay", "recloser", "gendispatcher", "storagecontroller")
 _LOWEST_HZ, _HIGHEST_HZ = 10, 1000
+# Of a bus's voltage in one iteration. Rounding alone moves a part that is barely grounded so far.
+_AT_REST, _NOTABLE_UNREST = 3e-4, 3e-6
 
 
 class Solved:
     """`unknown` are the conducting elements of other kinds. `places` are files and lines.
 
     `voltages` are by order. `unchecked` says why they are those of the fundamental alone.
+    `without_leftover` are the same with no star point's voltage in an EMF, if one has any.
     """
 
     def __init__(self, engine: EngineProcess, path: Path) -> None:
@@ -92,9 +95,15 @@ class Solved:
         if not _LOWEST_HZ <= self.frequency_hz <= _HIGHEST_HZ:
             message = f"the script solves at {self.frequency_hz:g} Hz, which is no power frequency"
             raise InputError(Fault(message, str(self.path)))
-        if not state["converged"]:
+        if state["unrest"] > _AT_REST:
             cause = "OpenDSS finds no power flow, so there is no state to import"
             raise NoSolutionError(f"{self.path}: {cause}")
+        if state["unrest"] > _NOTABLE_UNREST:
+            remark = "OpenDSS's own voltages never settle, and move in each iteration by up to"
+            self._note(remark, f"{state['unrest']:.0e} p.u.")
+        if state["left_hz"]:
+            remark = "solved at its base frequency, as no source has the one that it ends at"
+            self._note(remark, f"{state['left_hz']:g} Hz")
         if state["left_mode"]:
             remark = (
                 "solved again as a snapshot, which resets the controls, as the script ends in mode"
@@ -116,6 +125,9 @@ class Solved:
 
     def _by_conductor(self, voltages: str) -> Voltages:
         return dict(zip(self._conductors, as_complex(voltages).tolist(), strict=True))
+
+    def _by_order(self, orders: list[int], voltages: list[str]) -> dict[int, Voltages]:
+        return dict(zip(orders, map(self._by_conductor, voltages), strict=True))
 
     def _read_elements(self) -> None:
         self.elements: list[Element] = []
@@ -154,6 +166,8 @@ class Solved:
 
     def _read_harmonics(self) -> None:
         orders, self.unchecked = self._driven_orders(), ""
+        self.without_leftover: dict[int, Voltages] = {}
+        generation = [each for each in self.elements if each.kind in GENERATION]
         try:
             solved = self._engine.ask("harmonics", orders)
         except EngineStopped:
@@ -162,9 +176,11 @@ class Solved:
             cause = error.faults[0].message
             self.unchecked = f"harmonics are not checked, as OpenDSS does not solve them ({cause})"
         else:
-            self.voltages |= dict(zip(orders, map(self._by_conductor, solved), strict=True))
+            self.voltages |= self._by_order(orders, solved)
+            if orders and any(each.has_live_star for each in generation):
+                solved = self._engine.ask("harmonics_from_zero", orders)
+                self.without_leftover = self.voltages | self._by_order(orders, solved)
         self._engine.ask("close_all")
-        generation = [each for each in self.elements if each.kind in GENERATION]
         for element, matrix in zip(generation, self._admittances(2, generation), strict=True):
             element.harmonic_admittance = matrix.real + 2j * matrix.imag
 

@@ -58,6 +58,13 @@ class Engine:
     def doubles(self, name: str) -> bytes:
         return _doubles(getattr(lib, f"ctx_{name}"), [self.context], [])
 
+    def clear_voltages(self) -> None:
+        """Of the present solution. The engine's array starts with ground."""
+        voltages = ffi.new("double**")
+        self.call("YMatrix_getVpointer", voltages)
+        size = ffi.sizeof("double[2]") * (self.call("Circuit_Get_NumNodes") + 1)
+        ffi.memmove(voltages[0], bytes(size), size)
+
     def _listed(self, what: str) -> list[str]:
         numbers = range(1, self.call(f"DSS_Executive_Get_Num{what}s") + 1)
         return [self.text(f"DSS_Executive_Get_{what}", number).lower() for number in numbers]

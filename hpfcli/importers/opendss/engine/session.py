@@ -6,7 +6,9 @@ Answers are plain data. Arrays of complex numbers are their bytes, in hexadecima
 import os
 import sys
 from array import array
+from cmath import inf, isclose, isfinite
 from collections.abc import Callable
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,8 @@ from hpfcli.importers.opendss.engine.api import Engine, Object
 from hpfcli.importers.opendss.engine.runner import Place, Runner
 
 _WHOLE_MATRIX = 2
-_AT_REST, _AT_REST_V = 1e-4, 1e-3  # of a voltage, and beyond that, in one iteration
+_DEAD_V = 10  # a bus below this is measured against it
+_ITERATIONS_WATCHED = 4
 # A change of mode would put what these switch back as it was at the start. Meters only cost time.
 _TO_DISABLE = ("capcontrol", "swtcontrol", "relay", "recloser", "fuse", "monitor", "energymeter")
 
@@ -57,6 +60,8 @@ class Session:
             control = engine.call("Solution_Get_ControlMode")
             engine.run("set mode=snapshot")
             engine.call("Solution_Set_ControlMode", min(control, 0))
+        left_hz = 0.0 if left_mode else self._frequency_with_no_source()
+        if left_mode or left_hz:
             engine.run(f"set frequency={engine.ask('get basefrequency')}")
         self.frequency_hz = engine.call("Solution_Get_Frequency")
         engine.run("set maxiterations=1000 maxcontroliter=500")
@@ -69,23 +74,29 @@ class Session:
         return {
             "frequency_hz": self.frequency_hz,
             "left_mode": left_mode,
+            "left_hz": left_hz,
             "has_settled": has_settled,
-            "converged": self._converges(),
+            "unrest": self._unrest(),
             "neglects_load_y": engine.ask("get neglectloady").lower().startswith(("y", "t")),
         }
 
-    def _converges(self) -> bool:
+    def _frequency_with_no_source(self) -> float:
+        """The present one, if it leaves the circuit dead, as a scan by `set frequency` does."""
+        hertz = self.engine.call("Solution_Get_Frequency")
+        sources = (each for each in self.objects if each.kind in ("vsource", "isource"))
+        return 0.0 if any(isclose(float(x.get("frequency")), hertz) for x in sources) else hertz
+
+    def _unrest(self) -> float:
         """The engine's own test also fails on rounding noise, and on dead buses with no base."""
-        self.engine.run("solve tolerance=1e-10")
-        if self.engine.call("Solution_Get_Converged"):
-            return True
-        before = _phasors(self.engine.doubles("Circuit_Get_AllBusVolts"))
-        self.engine.run("solve maxiterations=1")
-        after = _phasors(self.engine.doubles("Circuit_Get_AllBusVolts"))
-        return all(
-            abs(new - old) <= _AT_REST * abs(new) + _AT_REST_V
-            for old, new in zip(before, after, strict=True)
-        )
+        engine = self.engine
+        engine.run("solve tolerance=1e-10")
+        if engine.call("Solution_Get_Converged"):
+            return 0.0
+        states = []
+        for _ in range(_ITERATIONS_WATCHED):
+            states.append(_phasors(engine.doubles("Circuit_Get_AllBusVolts")))
+            engine.run("solve maxiterations=1")
+        return largest_move(engine.texts("Circuit_Get_AllNodeNames"), states)
 
     def buses(self) -> dict[str, Any]:
         engine, base_kv = self.engine, {}
@@ -129,6 +140,17 @@ class Session:
             voltages.append(self._voltages())
         return voltages
 
+    def harmonics_from_zero(self, orders: list[int]) -> list[str]:
+        """After `harmonics`: the same, with no voltage left over from the solution before."""
+        voltages = []
+        for order in orders:
+            self.engine.call("Solution_Set_Frequency", order * self.frequency_hz)
+            self.engine.call("Solution_BuildYMatrix", _WHOLE_MATRIX, False)
+            self.engine.clear_voltages()
+            self.engine.run("_solvedirect")
+            voltages.append(self._voltages())
+        return voltages
+
     def close_all(self) -> None:
         """Open conductors are carried over as loose ends, so matrices are read without them."""
         for each in self.objects:
@@ -143,6 +165,21 @@ class Session:
         self.engine.call("Solution_Set_Frequency", order * self.frequency_hz)
         self.engine.call("Solution_BuildYMatrix", _WHOLE_MATRIX, False)
         return [self.objects[place].doubles("YPrim").hex() for place in places]
+
+
+def largest_move(conductors: list[str], states: list[list[complex]]) -> float:
+    """Of a voltage from one state to the next, over the highest voltage at its bus."""
+    if not all(map(isfinite, chain(*states))):
+        return inf
+    buses = [name.rpartition(".")[0] for name in conductors]
+    highest = dict.fromkeys(buses, float(_DEAD_V))
+    for bus, voltage in zip(buses, states[-1], strict=True):
+        highest[bus] = max(highest[bus], abs(voltage))
+    return max(
+        abs(new - old) / highest[bus]
+        for before, after in pairwise(states)
+        for bus, old, new in zip(buses, before, after, strict=True)
+    )
 
 
 def _phasors(content: bytes) -> list[complex]:
