@@ -48,6 +48,7 @@ def test_bundled_case_meets_ngspice(hpf, tmp_path, name):
         assert abs(phasor - theirs.get(key, 0)) / base < 1e-3, key
 
 
+@pytest.mark.validate
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_random_circuit_meets_ngspice(tmp_path, seed, kind):
