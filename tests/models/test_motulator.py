@@ -7,6 +7,7 @@ pytest.importorskip("motulator")
 
 from benchmarks import switching
 
+pytestmark = pytest.mark.validate
 TARGET = 0.05
 
 
