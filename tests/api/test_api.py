@@ -163,14 +163,24 @@ def test_frames_name_the_extra(monkeypatch):
         result.to_frame()
 
 
-def test_a_designed_filter_keeps_the_limits():
-    data = {
+def with_a_drive():
+    return {
         "spectra": {"drive": [{"h": 5, "percent": 35, "angle_deg": 0}]},
         "sources": [source(z_ohm=0.06, r_over_x=0.2)],
         "loads": [
             {"name": "L", "node": "A", "p_kw": 110, "harmonic_model": "none", "spectrum": "drive"}
         ],
     }
+
+
+def test_a_negative_resistance_is_not_called_passive():
+    link = {"from": "A", "to": "B", "r_ohm": -0.001, "x_ohm": 0.01, "equivalent": True}
+    design = hpfcli.mitigate(with_a_drive() | {"impedances": [link]}, "A", "en50160", kinds="tuned")
+    assert "may not be passive" in design.summary and "so stable" not in design.summary
+
+
+def test_a_designed_filter_keeps_the_limits():
+    data = with_a_drive()
     assert not hpfcli.limits(data, "en50160")
     design = hpfcli.mitigate(data, "A", "en50160", kinds="tuned")
     assert design and hpfcli.limits(design.mitigated)

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from opendss_reference import SPECTRUM, engine_with, imported
+from opendss_reference import SPECTRUM, engine_with, freeze, imported
 
 import hpfcli
 
@@ -18,11 +18,7 @@ def engine_currents(script):
     found = {}
     with engine_with(script) as dss:
         run = dss.Text.Command
-        run("set mode=snapshot maxiterations=500")
-        run("get basefrequency")
-        run(f"set frequency={dss.Text.Result()}")
-        run("solve")
-        run("set controlmode=off tolerance=1e-10")
+        freeze(dss)
         for place, h in enumerate(ORDERS):
             if place == 1:
                 run("set mode=harmonics")

@@ -17,15 +17,21 @@ SPECTRUM = (
 )
 
 
+def freeze(dss):
+    """A snapshot at the base frequency, after which no control acts."""
+    run = dss.Text.Command
+    run("set mode=snapshot maxiterations=500")
+    run("get basefrequency")
+    run(f"set frequency={dss.Text.Result()}")
+    run("solve")
+    run("set controlmode=off tolerance=1e-10")
+
+
 def engine_voltages(script):
     """bus -> conductor -> phasors of orders 1 to 25."""
     with engine_with(script) as dss:
         run = dss.Text.Command
-        run("set mode=snapshot maxiterations=500")
-        run("get basefrequency")
-        run(f"set frequency={dss.Text.Result()}")
-        run("solve")
-        run("set controlmode=off tolerance=1e-10")
+        freeze(dss)
         run("solve")
         solved = [as_complex(dss.Circuit.AllBusVolts())]
         run("set mode=harmonics")

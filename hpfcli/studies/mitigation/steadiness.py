@@ -36,8 +36,9 @@ class Steadiness:
         case = result.case
         scenario, where = case.origin.scenario, in_scenario(case.origin.scenario)
         if not _has_dynamics(case):
-            self.checks[scenario] = NOT_CHECKED if case.devices else PASSIVE
-            self.obstacle = "a measured device has no equations" if case.devices else self.obstacle
+            doubt = _why_not_passive(case)
+            self.checks[scenario] = NOT_CHECKED if doubt else PASSIVE
+            self.obstacle = doubt or self.obstacle
             return ""
         if self._tries_floquet(result):
             try:
@@ -67,6 +68,15 @@ class Steadiness:
 def _has_dynamics(case: Case) -> bool:
     """A load that feeds in may be a negative resistance."""
     return bool(case.ciders or case.rectifiers or any((x.p_kw or 0) < 0 for x in case.loads))
+
+
+def _why_not_passive(case: Case) -> str:
+    if case.devices:
+        return "a measured device has no equations"
+    is_equivalent = [each.equivalent for each in case.impedances]
+    is_equivalent += [each.equivalent for each in case.transformers]
+    is_equivalent += [each.equivalent for each in case.line_types.values()]
+    return "an `equivalent` element may not be passive" * any(is_equivalent)
 
 
 def check_stability(trial: Trial, trials: Trials) -> Steadiness:
