@@ -3,8 +3,7 @@
     python -m benchmarks.stability [FIRST_SEED [END_SEED]] [--edge]
 
 Both take each grid, which is small enough for the matrix. With `--edge` the source's impedance is
-first moved to where the grid is only just stable, or only just not. `timing_rows` is for the table
-of benchmarks.
+first moved to where the grid is only just stable, or only just not.
 """
 
 import sys
@@ -150,7 +149,8 @@ def reference(system):
         return found
     exponents = Monodromy(system, ignore_progress, steps=200).exponents(_LISTED)
     finer = Modes(exponents, "monodromy", growing_count(exponents, system.grid.omega))
-    if not finer.growing:
+    is_resolved = found.least_damped.frequency_hz < 2 * RESOLVED_ORDER * 50
+    if not (finer.growing or is_resolved):
         return found
     return stability_of(system, finer, _LISTED)
 

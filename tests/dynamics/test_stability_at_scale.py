@@ -114,3 +114,12 @@ def test_random_grids_against_the_monodromy_matrix(seed):
     ours, theirs = found.sidebands.modes[0], found.monodromy.modes[0]
     leader, share = next(iter(theirs.elements.items()))
     assert ours.elements[leader] == pytest.approx(share, abs=0.05)
+
+
+@pytest.mark.validate
+def test_a_mode_that_only_the_distortion_pumps_is_not_called_stable():
+    """With the gains' means it decays by 3 1/s. Their eighth harmonic makes it grow."""
+    data = benchmark.random_grid(3006)
+    data["sources"][0]["z_ohm"] = 0.150246
+    assert assessed(modes.by_monodromy, data, 2).max_real_per_s > 1
+    assert not assessed(modes.by_sidebands, data, 2).stable

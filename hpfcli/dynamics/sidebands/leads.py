@@ -13,6 +13,8 @@ from hpfcli.dynamics.sidebands.window import Window
 
 _AT_ONCE = 8
 _CABLES_FROM_ORDER = 100
+_PUMPING, _SPREADING = 0.012, 0.003  # of the angular frequency
+_SPREADS_TO_ORDER = 200
 
 
 class Stage(IntEnum):
@@ -48,9 +50,20 @@ def tolerance(values: Array | complex) -> Array:
     return 1e-5 + 5e-5 * abs(np.asarray(values).real) + 1e-11 * np.abs(values)
 
 
-def pumping(value: complex, omega: float) -> float:
-    """How far the gains' harmonics may move a mode, by joining it to its mirror image."""
-    return 2e-3 * value.imag * (2 * value.imag < HIGHEST_GAIN_ORDER * omega)
+def can_be_pumped(value: complex, omega: float) -> bool:
+    """Whether a harmonic of the gains can join a mode to its mirror image."""
+    return 0 < 2 * value.imag < HIGHEST_GAIN_ORDER * omega
+
+
+def drift(value: complex, omega: float) -> float:
+    """How far the gains' harmonics may move the real part of a converter's mode, in 1/s.
+
+    Gains that swing by 5 % pump it by a quarter of that. A faster mode is spread by dead time
+    over more sidebands than a window has. The fastest, of cables, never reach the bridge.
+    """
+    if can_be_pumped(value, omega):
+        return _PUMPING * value.imag
+    return _SPREADING * value.imag * (value.imag < _SPREADS_TO_ORDER * omega)
 
 
 def leads_of(window: Window, krylov: Krylov, places: Array) -> list[Lead]:
@@ -76,7 +89,7 @@ def leads_of(window: Window, krylov: Krylov, places: Array) -> list[Lead]:
             value += 1j * omega * moved
             home = (centre - moved) * np.copysign(1, value.imag)
             value = complex(value.real, abs(value.imag))
-            slack = 0.1 * abs(value.real) + (1 + pumping(value, omega)) * (not idle)
+            slack = 0.1 * abs(value.real) + (1 + drift(value, omega)) * (not idle)
             stage = Stage.FINE if error < tolerance(value) else Stage.ROUGH
             slack *= min(10 * share, 1)
             leads.append(Lead(value, error, stage, idle, slack, centre, seen_as, home))

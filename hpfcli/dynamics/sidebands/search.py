@@ -13,7 +13,7 @@ import numpy as np
 from hpfcli.arrays import Array
 from hpfcli.dynamics.periodic import NEUTRAL_PER_S, Exponent
 from hpfcli.dynamics.sidebands.arnoldi import Krylov
-from hpfcli.dynamics.sidebands.leads import Lead, Stage, leads_of, pumping, tolerance
+from hpfcli.dynamics.sidebands.leads import Lead, Stage, can_be_pumped, drift, leads_of, tolerance
 from hpfcli.dynamics.sidebands.winding import FASTEST_PER_S
 from hpfcli.dynamics.sidebands.window import Shifted, Sidebands, Window
 from hpfcli.progress import Progress
@@ -86,7 +86,8 @@ class Search:
             return []
         first = max(self._leads, key=lambda lead: lead.value.real).value
         # A shift right on the axis could meet a pole of a converter's mean equations.
-        near = sorted((each for each in dips if each.real > -_DIP_PER_S), key=lambda x: -x.real)
+        near = [each for each in dips if each.real > -_DIP_PER_S - drift(each, self._omega)]
+        near.sort(key=lambda each: -each.real)
         self._leads += [Lead(each, -1.1 * each.real, Stage.ROUGH) for each in near[:_DIPS]]
         left = {Stage.ROUGH: _MOST_ROUGH + self._count, Stage.FINE: _MOST_FINE + self._count}
         while lead := self._next():
@@ -104,7 +105,7 @@ class Search:
     def may_cross(self, dips: list[complex]) -> bool:
         """Whether a mode is so near the axis that the count may have it on the wrong side."""
         rates = [abs(x.real - NEUTRAL_PER_S) - x.lead.slack for x in self._found]
-        return min(rates, default=1) < 0 or any(x.real > -1 - pumping(x, self._omega) for x in dips)
+        return min(rates, default=1) < 0 or any(x.real > -1 - drift(x, self._omega) for x in dips)
 
     def _survey(self) -> None:
         orders = np.array([0, 1, *2.0 ** np.arange(1, 9), *256 * 2.5 ** np.arange(1, 6)])
@@ -198,7 +199,7 @@ class Search:
         for exponent, (_, new) in zip(exponents, chosen, strict=True):
             doubt = change
             if lead.stage == Stage.FINE:
-                doubt = max(2 * change, 0.1 * new.slack) + pumping(new.value, self._omega)
+                doubt = max(2 * change, 0.1 * new.slack) + drift(new.value, self._omega)
             self._keep(_Found(exponent, new, min(doubt, new.slack), disc))
 
     def _keep(self, new: _Found) -> None:
@@ -282,7 +283,7 @@ class Search:
 
     def _finest(self, value: complex) -> Window | None:
         spacing = 1 if self._model.system.has_even_harmonics else 2
-        mirror = -2 * round(value.imag / self._omega) * bool(pumping(value, self._omega))
+        mirror = -2 * round(value.imag / self._omega) * can_be_pumped(value, self._omega)
         for order in _FINEST_ORDERS:
             around = np.arange(-order, order + 1, spacing)
             bands = np.union1d(around, around[abs(around) <= _FINE_ORDER] + mirror)
