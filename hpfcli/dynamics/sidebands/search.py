@@ -205,16 +205,24 @@ class Search:
     def _keep(self, new: _Found) -> None:
         """Dead time can distort a copy much, but not what takes part. The more central stays."""
         for place, old in enumerate(self._found):
-            is_copy = (
+            is_near = (
                 old.lead.seen_as != new.lead.seen_as
                 and self._apart(new.lead, old.lead.value, Stage.FINE) < 0.15 * new.lead.slack
-                and _likeness(old.exponent.participation, new.exponent.participation) > 0.98
             )
-            if is_copy:
+            is_alike = _likeness(old.exponent.participation, new.exponent.participation) > 0.98
+            if is_alike and (is_near or self._are_mirrored(old, new)):
                 if new.disc.stage > old.disc.stage or abs(new.lead.centre) < abs(old.lead.centre):
                     self._found[place] = new
                 return
         self._found.append(new)
+
+    def _are_mirrored(self, one: _Found, other: _Found) -> bool:
+        """The finest window holds a mode's mirror image, and so shows its conjugate too."""
+        if one.disc is not other.disc or one.disc.stage < Stage.FINEST:
+            return False
+        first, second = one.exponent.value, other.exponent.value
+        is_opposite = first.imag * second.imag < 0
+        return is_opposite and abs(first - second.conjugate()) < 0.01 * one.lead.slack
 
     def _iterate(self, krylov: Krylov, lead: Lead) -> Array:
         """Until the values that could be listed are exact. Returns which are near the lead."""
