@@ -13,7 +13,7 @@ from hpfcli.dynamics.sidebands.window import Window
 
 _AT_ONCE = 8
 _CABLES_FROM_ORDER = 100
-_PUMPING, _SPREADING = 0.012, 0.003  # of the angular frequency
+_MIRROR_SLACK, _PUMPING, _SPREADING = 0.002, 0.012, 0.003  # of the angular frequency
 _SPREADS_TO_ORDER = 200
 
 
@@ -28,7 +28,8 @@ class Lead:
     `error` is that of the iteration, and `slack` how far two sidebands may have moved it.
     `centre` is the order around which it swung in the window where it was seen, and `seen_as`
     tells its copies apart: it counts the fundamentals in the frequency that it had there.
-    `home` is the order around which the copy at `value` swings.
+    `home` is the order around which the copy at `value` swings. `drift` is how much further the
+    harmonics of the gains may move its real part.
     """
 
     value: complex
@@ -39,10 +40,12 @@ class Lead:
     centre: float = 0.0
     seen_as: int = 0
     home: float = 0.0
+    drift: float = 0.0
 
     @property
     def highest(self) -> float:
-        return self.value.real + min(self.error, 0.3 * abs(self.value.real)) + self.slack
+        iteration = min(self.error, 0.3 * abs(self.value.real))
+        return self.value.real + iteration + self.slack + self.drift
 
 
 def tolerance(values: Array | complex) -> Array:
@@ -89,8 +92,11 @@ def leads_of(window: Window, krylov: Krylov, places: Array) -> list[Lead]:
             value += 1j * omega * moved
             home = (centre - moved) * np.copysign(1, value.imag)
             value = complex(value.real, abs(value.imag))
-            slack = 0.1 * abs(value.real) + (1 + drift(value, omega)) * (not idle)
+            coupling = _MIRROR_SLACK * value.imag * can_be_pumped(value, omega)
+            slack = 0.1 * abs(value.real) + (1 + coupling) * (not idle)
             stage = Stage.FINE if error < tolerance(value) else Stage.ROUGH
-            slack *= min(10 * share, 1)
-            leads.append(Lead(value, error, stage, idle, slack, centre, seen_as, home))
+            in_converters = min(10 * share, 1)
+            slack *= in_converters
+            further = drift(value, omega) * in_converters * (not idle)
+            leads.append(Lead(value, error, stage, idle, slack, centre, seen_as, home, further))
     return leads

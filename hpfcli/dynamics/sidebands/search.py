@@ -22,6 +22,7 @@ _SURVEY_STEPS, _ROUGH_STEPS, _FINE_STEPS = 20, 21, 54
 _MIRRORED_TO_ORDER = 16  # in the survey
 _FINE_ORDER, _FINEST_ORDERS = 7, (19, 13)
 _INSIDE_ORDER = 4.5  # a mode that swings further from the middle of a fine window is distorted
+_INSIDE_FINEST_ORDER = 9
 _ROUGH_ORDER = 2.2
 _MOST_NUMBERS = 90_000_000  # that a shift may store
 _MOST_ROUGH, _MOST_FINE, _MOST_FINEST = 24, 5, 4  # shifts, and one more for each mode asked for
@@ -180,6 +181,8 @@ class Search:
         for place, new in zip(places.tolist(), leads_of(window, krylov, places), strict=True):
             if not lead.stage or (lead.stage == Stage.FINE and abs(new.centre) > _INSIDE_ORDER):
                 self._leads.append(new)
+            elif self._is_at_the_rim(new, lead):
+                continue
             elif is_exact[place]:
                 ready.append((place, new))
             else:
@@ -197,10 +200,18 @@ class Search:
         del krylov  # the left eigenvectors take as much memory again
         exponents = _described(window, inverse, shift, values[places], rights)
         for exponent, (_, new) in zip(exponents, chosen, strict=True):
-            doubt = change
+            doubt = min(change, new.slack + new.drift)
             if lead.stage == Stage.FINE:
-                doubt = max(2 * change, 0.1 * new.slack) + drift(new.value, self._omega)
-            self._keep(_Found(exponent, new, min(doubt, new.slack), disc))
+                doubt = min(max(2 * change, 0.1 * new.slack), new.slack) + new.drift
+            self._keep(_Found(exponent, new, doubt, disc))
+
+    def _is_at_the_rim(self, new: Lead, lead: Lead) -> bool:
+        """Of the finest window, where missing sidebands can make a mode up.
+
+        With a mirror image in the window, the middle of a true mode can be anywhere between.
+        """
+        has_mirror = can_be_pumped(lead.value, self._omega)
+        return not has_mirror and abs(new.centre) > _INSIDE_FINEST_ORDER
 
     def _keep(self, new: _Found) -> None:
         """Dead time can distort a copy much, but not what takes part. The more central stays."""
@@ -222,7 +233,7 @@ class Search:
             return False
         first, second = one.exponent.value, other.exponent.value
         is_opposite = first.imag * second.imag < 0
-        return is_opposite and abs(first - second.conjugate()) < 0.01 * one.lead.slack
+        return is_opposite and abs(first - second.conjugate()) < 0.01 * one.lead.drift
 
     def _iterate(self, krylov: Krylov, lead: Lead) -> Array:
         """Until the values that could be listed are exact. Returns which are near the lead."""
@@ -301,7 +312,8 @@ class Search:
 
 
 def _reach(krylov: Krylov, lead: Lead) -> float:
-    return 3 * max(krylov.distances.min(), lead.slack, lead.error)
+    slack = lead.slack + lead.drift * (lead.stage == Stage.FINEST)
+    return 3 * max(krylov.distances.min(), slack, lead.error)
 
 
 def _likeness(one: Array, other: Array) -> float:
