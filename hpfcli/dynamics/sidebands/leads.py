@@ -45,7 +45,9 @@ class Lead:
     @property
     def highest(self) -> float:
         iteration = min(self.error, 0.3 * abs(self.value.real))
-        return self.value.real + iteration + self.slack + self.drift
+        likely = self.value.real + iteration + self.slack
+        # The drift is worth a look only where it could change the verdict.
+        return likely + self.drift if likely + self.drift > 0 else likely
 
 
 def tolerance(values: Array | complex) -> Array:
